@@ -9,19 +9,19 @@ from switchlib.exact.solve import solve
 from switchlib.files.reader import read_model
 from switchlib.files.writer import write_sbml
 from switchlib.models.bursts import geometric_burst
-from switchlib.models.elimination import ReducedModel, eliminate
 from switchlib.models.model import Model
 from switchlib.models.network import Network
 from switchlib.models.reaction import Reaction
-from switchlib.models.switch import genetic_switch
 from switchlib.models.transition import Transition
 from switchlib.rates.density import ffs_distribution
 from switchlib.rates.forward_flux import ffs
 from switchlib.rates.guided import guided_rate
 from switchlib.rates.replicas import RateEstimate
+from switchlib.reduction.elimination import ReducedModel, eliminate
 from switchlib.sampling.passage import first_passage_times
 from switchlib.sampling.simulate import simulate
 from switchlib.sampling.tallies import count_events, histogram
+from switchlib.switch import genetic_switch
 from switchlib.version import __version__ as __version__
 
 __all__ = [

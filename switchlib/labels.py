@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from switchlib.errors import LimitError, is_number
-from switchlib.models.algebra import linear_form
+from switchlib.expressions.algebra import linear_form
 from switchlib.models.model import Array, Model
 from switchlib.version import __version__
 

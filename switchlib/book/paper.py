@@ -1,7 +1,7 @@
 """What several chapters take from the paper."""
 
 from switchlib.models.model import Model
-from switchlib.models.switch import genetic_switch
+from switchlib.switch import genetic_switch
 
 
 def switch_at(scheme: str, kf: float = 5, kon: float = 5) -> Model:

@@ -3,16 +3,17 @@
 import threading
 import uuid
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from switchlib.errors import LimitError
-from switchlib.models.algebra import mass_action
-from switchlib.models.elimination import ReducedModel
-from switchlib.models.expressions import Tree
-from switchlib.models.fast_group import FastGroup
-from switchlib.models.means import Means
+from switchlib.expressions.algebra import mass_action
+from switchlib.expressions.tree import Tree
 from switchlib.models.model import Array
+from switchlib.reduction.elimination import ReducedModel
+from switchlib.reduction.fast_group import FastGroup
+from switchlib.reduction.means import averages_in
 
 # A unit of work is one state that a sampler meets for the first time, and asks Python about.
 SOLVING, EACH_FAST_STATE = 15, 0.1  # one master equation of the fast reactions
@@ -37,11 +38,17 @@ class Budgeted(ReducedModel):
     _token: str
 
     def __init__(self, model: ReducedModel, max_work: float, token: str = "") -> None:
-        means = Means(model._separation, model.laws, model.averages)
-        for store in means._stores:
+        means = averages_in(model._separation, model.laws, model.averages)
+        for store in means:
             store.compute = partial(self._compute, store.group, store.compute)  # type: ignore[assignment]
         self._set(**{name: value for name, value in vars(model).items() if name != "fingerprint"})
-        self._set(_plain=model, _means=means, _max_work=max_work, _left=[max_work], _charged=set())
+        self._set(
+            _plain=model,
+            jumps=replace(model.jumps, averages=means),
+            _max_work=max_work,
+            _left=[max_work],
+            _charged=set(),
+        )
         self._set(_lock=threading.Lock(), _token=token or uuid.uuid4().hex)
 
     def _charge(self, key: Hashable, work: float) -> None:

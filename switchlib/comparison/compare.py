@@ -16,10 +16,10 @@ from switchlib.comparison.verdicts import judge, recommend
 from switchlib.engine.random import root_seed
 from switchlib.errors import positive, whole
 from switchlib.labels import provenance
-from switchlib.models.elimination import ReducedModel, eliminate
 from switchlib.models.model import Model, check_model
 from switchlib.models.network import Network
 from switchlib.models.transition import Transition, course
+from switchlib.reduction.elimination import ReducedModel, eliminate
 from switchlib.sampling.runner import Runner
 
 Rows = dict[str, dict[str, Any]]

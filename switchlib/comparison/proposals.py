@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from switchlib.errors import LimitError, unknown
-from switchlib.models.algebra import factors
-from switchlib.models.elimination import ReducedModel
-from switchlib.models.expressions import names
+from switchlib.expressions.algebra import factors
+from switchlib.expressions.tree import names
 from switchlib.models.model import Array, Model
 from switchlib.models.network import Network, as_names
+from switchlib.reduction.elimination import ReducedModel
 from switchlib.sampling.simulate import simulate
 
 PILOT_EVENTS = 300_000

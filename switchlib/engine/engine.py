@@ -17,9 +17,9 @@ from switchlib.engine.random import SPARE, stream_key
 from switchlib.engine.table import empty_table
 from switchlib.engine.walk import DEAD, FOREVER, OUT_OF_JUMPS, walk
 from switchlib.errors import LimitError
+from switchlib.expressions.tree import Tree, names, to_text
 from switchlib.jit import kernel
 from switchlib.markov.state_set import empty_set
-from switchlib.models.expressions import Tree, names, to_text
 from switchlib.models.model import Array, Model
 
 TABLE_MEMORY = 2**27  # bytes for each worker; a full table starts afresh
@@ -58,7 +58,7 @@ class Engine:
             moves=np.take_along_axis(model.changes, np.minimum(moved, width - 1), 1) * (moved < width) * 1.0,
             affected=_padded([np.flatnonzero(reads[:, c != 0].any(axis=1)) for c in model.changes], 0),
             callback=(ctypes.cast(self.callback, ctypes.c_void_p).value or 0) if model.means else 0,
-            allows_negative=model.allows_negative,
+            allows_negative=model.jumps.allows_negative,
             use_table=use_table,
             table=table,
             guided=watch.guide is not None,
@@ -97,9 +97,9 @@ class Engine:
         if reason == fields.CALLBACK:
             return self.failure
         if reason == fields.NEGATIVE:
-            return model.negative_count(channel, state)
+            return model.jumps.negative_count(channel, state)
         if reason == fields.BAD_RATE:
-            return model.bad_propensity(channel, state, self._fields.rates[channel])
+            return model.jumps.bad_propensity(channel, state, self._fields.rates[channel])
         if reason == fields.UNDEFINED:
             watched = [to_text(tree) for tree in (self.watch.order, *self.watch.binned) if names(tree)]
             return ValueError(f"{' or '.join(watched)} is undefined {where}. Rewrite it.")

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from switchlib.expressions.algebra import shifted_name, split_constant
+from switchlib.expressions.tree import MAX_DEPTH, Call, Tree, join
 from switchlib.jit import inner, keep_small, likely, outlined
-from switchlib.models.algebra import shifted_name, split_constant
-from switchlib.models.expressions import MAX_DEPTH, Call, Tree, join
 from switchlib.models.model import Array
 
 _OPS = "+ * / ** min max where - step abs sqrt exp log log2 log10 floor ceil sin cos tan sinh cosh tanh"

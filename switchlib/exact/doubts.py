@@ -11,13 +11,13 @@ from switchlib.engine.engine import states_met
 from switchlib.exact.answers import Answers, Crossing, Questions
 from switchlib.exact.newton import fixed_points
 from switchlib.exact.space import Space
+from switchlib.expressions.tree import names
 from switchlib.markov.chain import ENDLESS, HORIZON
 from switchlib.markov.graph import reachable
 from switchlib.markov.long_run import LongRun
-from switchlib.models.elimination import ReducedModel
-from switchlib.models.expressions import names
 from switchlib.models.model import Array
 from switchlib.models.network import Network
+from switchlib.reduction.elimination import ReducedModel
 
 STARTS = 40  # of the search for fixed points
 MAX_SPECIES = 100  # that search grows as the cube of their number

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from switchlib.models.expressions import Tree, evaluate, names
+from switchlib.expressions.tree import Tree, evaluate, names
 from switchlib.models.model import Array
 from switchlib.models.network import Network
-from switchlib.models.steady_state import macroscopic
+from switchlib.reduction.steady_state import macroscopic
 
 MAX_STEPS = 200
 

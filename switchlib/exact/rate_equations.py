@@ -9,11 +9,11 @@ import xarray as xr
 
 from switchlib.errors import LimitError, whole
 from switchlib.exact import newton
+from switchlib.expressions.tree import evaluate
 from switchlib.labels import as_times, provenance
-from switchlib.models.expressions import evaluate
 from switchlib.models.model import Array
 from switchlib.models.network import Network
-from switchlib.models.steady_state import macroscopic
+from switchlib.reduction.steady_state import macroscopic
 
 
 class RateEquations:

@@ -6,8 +6,8 @@ from switchlib.errors import LimitError
 from switchlib.exact.answers import Answers
 from switchlib.exact.space import Space
 from switchlib.exact.truncation import Outcome
-from switchlib.models.elimination import ReducedModel
 from switchlib.models.model import Model
+from switchlib.reduction.elimination import ReducedModel
 
 FAST = 10  # reactions count as fast if they fire this many times as often as all the rest
 NAMED = 6  # the most names in a message

@@ -9,7 +9,7 @@ import subprocess
 import sys
 from collections import Counter
 
-from switchlib.models.expressions import MAX_DEPTH, MAX_SIZE
+from switchlib.expressions.tree import MAX_DEPTH, MAX_SIZE
 from switchlib.models.network import MAX_REACTIONS
 
 MAX_TOKENS = 500_000

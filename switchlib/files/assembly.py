@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
+from switchlib.expressions.tree import Tree, evaluate, names, to_text
 from switchlib.files.document import at
 from switchlib.files.labels import fresh, read_label
 from switchlib.files.mathml import swap
@@ -12,8 +13,8 @@ from switchlib.files.probes import spread
 from switchlib.files.reversible import split
 from switchlib.files.symbols import Symbols
 from switchlib.files.units import check_units, declared_unit, how_to_convert, is_count
-from switchlib.models.expressions import Tree, evaluate, names, to_text
-from switchlib.models.network import MAX_COUNT, Network
+from switchlib.models.jumps import MAX_COUNT
+from switchlib.models.network import Network
 from switchlib.models.reaction import Reaction
 
 Side = dict[str, int]

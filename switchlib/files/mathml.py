@@ -7,7 +7,7 @@ from typing import Any
 
 import libsbml
 
-from switchlib.models.expressions import FUNCTIONS, Call, Tree, join
+from switchlib.expressions.tree import FUNCTIONS, Call, Tree, join
 
 AVOGADRO = 6.02214179e23  # the value that SBML Level 3 fixes
 _CONSTANTS = {

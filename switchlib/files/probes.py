@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from switchlib.models.expressions import Tree, evaluate, names
+from switchlib.expressions.tree import Tree, evaluate, names
 from switchlib.models.model import Array
 from switchlib.models.network import Network
 

@@ -6,8 +6,8 @@ A net rate fixes only the mean. The noise needs both directions, which the form 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from switchlib.expressions.tree import Call, Tree, join, names, to_text
 from switchlib.files.probes import probe
-from switchlib.models.expressions import Call, Tree, join, names, to_text
 
 Terms = tuple[list[Tree], list[Tree]]
 

@@ -5,7 +5,7 @@ from collections import Counter
 from typing import Any
 from xml.parsers import expat
 
-from switchlib.models.expressions import MAX_SIZE
+from switchlib.expressions.tree import MAX_SIZE
 from switchlib.models.network import MAX_REACTIONS, MAX_SPECIES
 
 MAX_NESTING = 300

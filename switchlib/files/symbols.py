@@ -5,12 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 from switchlib.errors import unknown
+from switchlib.expressions.parser import NAME
+from switchlib.expressions.tree import Call, Tree, join
 from switchlib.files.document import at
 from switchlib.files.labels import fresh, read_label
 from switchlib.files.mathml import swap, translate
 from switchlib.files.units import cancel
-from switchlib.models.expressions import Call, Tree, join
-from switchlib.models.parser import NAME
 
 MAX_PARTS = 2_000_000
 _SBO_DEFAULT_COMPARTMENT = 410

@@ -7,9 +7,9 @@ from typing import Any
 
 import libsbml
 
+from switchlib.expressions.tree import Call, Tree, join
 from switchlib.files.document import at
 from switchlib.files.mathml import AVOGADRO
-from switchlib.models.expressions import Call, Tree, join
 
 _MOLECULES = {"item": 1.0, "dimensionless": 1.0, "mole": AVOGADRO, "avogadro": AVOGADRO}
 

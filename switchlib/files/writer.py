@@ -11,12 +11,12 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
+from switchlib.expressions.parser import parse
+from switchlib.expressions.tree import Tree, names
 from switchlib.files.labels import fresh, write_label
 from switchlib.files.text import as_path
-from switchlib.models.expressions import Tree, names
 from switchlib.models.model import check_model
 from switchlib.models.network import Network
-from switchlib.models.parser import parse
 from switchlib.models.reaction import Channel
 
 _SBML = "http://www.sbml.org/sbml/level3/version2/core"

@@ -1,1 +1,1 @@
-"""Models: Markov chains on integer states, and the text that describes them."""
+"""Networks of reactions, and the jumps that every solver reads from them."""

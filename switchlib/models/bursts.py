@@ -4,7 +4,7 @@ import math
 import re
 
 from switchlib.errors import positive
-from switchlib.models.parser import NAME
+from switchlib.expressions.parser import NAME
 from switchlib.models.reaction import Law, Reaction
 
 MAX_SIZES = 2_000

@@ -9,12 +9,11 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from switchlib.models.expressions import Call, Tree, evaluate, to_text
+from switchlib.expressions.tree import Call, Tree, to_text
+from switchlib.models.jumps import Array as Array
+from switchlib.models.jumps import Jumps
 from switchlib.models.reaction import Channel
-
-Array = NDArray[Any]
 
 
 class Model(ABC):
@@ -38,9 +37,7 @@ class Model(ABC):
     channels: tuple[Channel, ...]
     changes: Array
     initial_state: Array
-    laws: tuple[Tree, ...]  # in terms of the variables and `means`, with the parameters filled in
-    means: tuple[Call, ...] = ()
-    allows_negative = False
+    laws: tuple[Tree, ...]  # in terms of the variables and any averages, with the parameters filled in
 
     @property
     @abstractmethod
@@ -60,9 +57,17 @@ class Model(ABC):
     def resolve(self, expression: str) -> Tree:
         """An expression in terms of the model's variables."""
 
+    @cached_property
+    def jumps(self) -> Jumps:
+        """The model as the solvers read it."""
+        return Jumps(self.variables, self.channels, self.changes, self.laws)
+
+    @property
+    def means(self) -> tuple[Call, ...]:
+        return tuple(node for group in self.jumps.averages for node in group.nodes)
+
     def mean_values(self, states: Array) -> Array:
-        """The value of each of `means` in each state."""
-        return np.empty((len(states), 0))
+        return self.jumps.values(self.means, states, self.jumps.averages)
 
     def evaluate(self, expression: str, states: Array) -> Array:
         """The value of an expression in each row of `states`."""
@@ -74,24 +79,11 @@ class Model(ABC):
 
     def propensities(self, states: Array) -> Array:
         """The rate of each channel (columns) in each of `states` (rows)."""
-        states = self.as_states(states)
-        means = dict(zip(self.means, self.mean_values(states).T, strict=True))
-        rates = self.values(self.laws, states, means)
-        for row, channel in np.argwhere(~((rates >= 0) & (rates < np.inf)))[:1]:
-            raise self.bad_propensity(channel, states[row], rates[row, channel])
-        return rates
+        return self.jumps.rates(self.as_states(states))
 
-    def values(
-        self, trees: Sequence[Tree], states: Array, means: Mapping[Call, Array] | None = None
-    ) -> Array:
+    def values(self, trees: Sequence[Tree], states: Array) -> Array:
         """Evaluate resolved trees (columns) in each of `states` (rows)."""
-        states = self.as_states(states)
-        known: dict[Any, Array] = dict(zip(self.variables, states.T.astype(float), strict=True))
-        known.update(means or {})
-        columns = np.empty((len(trees), len(states)))
-        for column, tree in zip(columns, trees, strict=True):
-            column[:] = evaluate(tree, known)
-        return columns.T
+        return self.jumps.values(trees, self.as_states(states))
 
     def as_states(self, states: Any) -> Array:
         """Rows of counts, from an array or from a table with a column for each variable."""
@@ -109,24 +101,7 @@ class Model(ABC):
 
     def describe(self, state: Array) -> str:
         """A state as text, for messages."""
-        return ", ".join(f"{k} = {v:.0f}" for k, v in zip(self.variables, state, strict=False))
-
-    def bad_propensity(self, channel: int, state: Array, value: float) -> ValueError:
-        """The error for a rate that is negative, infinite or undefined."""
-        name, law = self.channels[channel].name, to_text(self.channels[channel].law)
-        return ValueError(
-            f"Reaction {name!r} has propensity {value:g} in the state {self.describe(state)}. "
-            f"Rewrite its law, {law}, so that it is finite and not negative there."
-        )
-
-    def negative_count(self, channel: int, state: Array) -> ValueError:
-        """The error for a reaction that fires without its reactants."""
-        short = self.variables[int(np.argmin(state[: len(self.variables)] + self.changes[channel]))]
-        return ValueError(
-            f"Reaction {self.channels[channel].name!r} would make {short} negative in the state "
-            f"{self.describe(state)}. Give it a propensity that is 0 when {short} runs out (k= "
-            f"does that), or, if {short} is a source, hold it constant: replace(fixed=[{short!r}])."
-        )
+        return self.jumps.describe(state)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -11,14 +11,14 @@ from typing import Any, Self
 import numpy as np
 
 from switchlib.errors import unknown, whole
-from switchlib.models.expressions import Tree, names, substitute
+from switchlib.expressions.parser import NAME, parse
+from switchlib.expressions.tree import Tree, names, substitute
+from switchlib.models.jumps import MAX_COUNT
 from switchlib.models.model import Model
-from switchlib.models.parser import NAME, parse
 from switchlib.models.reaction import Law, Reaction
 
 MAX_REACTIONS = 5_000
 MAX_SPECIES = 5_000
-MAX_COUNT = 2**53  # the kernels hold counts as floats, which are exact up to here
 
 
 class Network(Model):

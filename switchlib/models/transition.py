@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from switchlib.errors import BasinWarning, is_number
-from switchlib.models.expressions import Call, Tree
+from switchlib.expressions.parser import parse
+from switchlib.expressions.tree import Call, Tree
 from switchlib.models.model import Model
-from switchlib.models.parser import parse
 
 LEAST_TIME_IN_BASIN = 0.1
 

@@ -5,8 +5,8 @@ import numpy as np
 from switchlib.engine.chain import Guide
 from switchlib.exact.solution import Solution
 from switchlib.exact.solve import solve
+from switchlib.expressions.algebra import linear_form
 from switchlib.markov.state_set import find_all, set_of
-from switchlib.models.algebra import linear_form
 from switchlib.models.model import Array, Model
 from switchlib.models.transition import Course, Transition, course
 

@@ -8,7 +8,7 @@ import switchlib as sl
 from switchlib.engine import engine, random
 from switchlib.engine.engine import Engine, Watch, new_meter
 from switchlib.engine.walk import FOREVER
-from switchlib.models.expressions import FUNCTIONS
+from switchlib.expressions.tree import FUNCTIONS
 from switchlib.sampling.trials import run_trials
 
 

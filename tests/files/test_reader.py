@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import switchlib as sl
+from switchlib.expressions.algebra import mass_action
 from switchlib.files.reader import ModelFileWarning
-from switchlib.models.algebra import mass_action
 
 pytestmark = pytest.mark.filterwarnings("error::switchlib.files.reader.ModelFileWarning")
 

@@ -10,7 +10,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import switchlib as sl
-from switchlib.models.expressions import FUNCTIONS
+from switchlib.expressions.tree import FUNCTIONS
 
 pytestmark = pytest.mark.filterwarnings("ignore::switchlib.files.reader.ModelFileWarning")
 

@@ -11,7 +11,7 @@ import re
 from typing import NoReturn
 
 from switchlib.errors import is_number, unknown
-from switchlib.models.expressions import FUNCTIONS, MAX_DEPTH, Call, Tree, join
+from switchlib.expressions.tree import FUNCTIONS, MAX_DEPTH, Call, Tree, join
 
 MAX_LENGTH = 100_000
 NAME = r"[^\W\d]\w*"

@@ -3,7 +3,7 @@ import pytest
 from support import network
 
 import switchlib as sl
-from switchlib.models.conservation import conserved_totals
+from switchlib.reduction.conservation import conserved_totals
 
 # Each has fast reactions scaled by f, and an observable to compare.
 LIMITS = {

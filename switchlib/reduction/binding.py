@@ -10,11 +10,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from switchlib.expressions.algebra import mass_action
+from switchlib.expressions.tree import Tree
 from switchlib.jit import kernel
-from switchlib.models.algebra import mass_action
-from switchlib.models.conservation import own_species
-from switchlib.models.expressions import Tree
 from switchlib.models.model import Array
+from switchlib.reduction.conservation import own_species
 
 MAX_GRID = 20_000_000
 

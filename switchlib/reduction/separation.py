@@ -8,12 +8,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from switchlib.models.algebra import factors, linear_form, shifted_name, weighted_sum
-from switchlib.models.conservation import conserved_totals
-from switchlib.models.expressions import Call, Tree, join, names, substitute, to_text
-from switchlib.models.fast_group import FastGroup
+from switchlib.expressions.algebra import factors, linear_form, shifted_name, weighted_sum
+from switchlib.expressions.tree import Call, Tree, join, names, substitute, to_text
 from switchlib.models.network import Network
-from switchlib.models.steady_state import macroscopic
+from switchlib.reduction.conservation import conserved_totals
+from switchlib.reduction.fast_group import FastGroup
+from switchlib.reduction.steady_state import macroscopic
 
 MAX_TERMS = 64
 Item = TypeVar("Item")

@@ -6,12 +6,13 @@ from typing import Any, Self
 import numpy as np
 
 from switchlib.errors import unknown
-from switchlib.models.averaging import Separation
-from switchlib.models.expressions import Call, Tree, join, names
-from switchlib.models.means import Means, possible
+from switchlib.expressions.tree import Call, Tree, join, names
+from switchlib.models.jumps import Jumps
 from switchlib.models.model import Array, Model
 from switchlib.models.network import Network, as_names
 from switchlib.models.reaction import Channel
+from switchlib.reduction.means import averages_in, possible
+from switchlib.reduction.separation import Separation
 
 
 def eliminate(
@@ -76,9 +77,7 @@ class ReducedModel(Model):
     guard: bool
     weights: Array
     slow_variables: tuple[str, ...]
-    allows_negative = True  # the guard, not an error, deals with missing reactants
     _separation: Separation
-    _means: Means
 
     def __init__(self, network: Network, fast: Iterable[str], averages: str, guard: bool) -> None:
         if not isinstance(network, Network):
@@ -114,9 +113,11 @@ class ReducedModel(Model):
             join("*", [self._averaged(network.laws[j]), *allowed])
             for j, allowed in zip(kept, guards, strict=True)
         )
-        means = Means(separation, laws, averages)
         channels = tuple(self._channel(j) for j in kept)
-        self._set(laws=laws, channels=channels, means=means.nodes, _means=means)
+        # The guard, not an error, deals with missing reactants.
+        means = averages_in(separation, laws, averages)
+        jumps = Jumps(self.variables, channels, self.changes, laws, means, allows_negative=True)
+        self._set(laws=laws, channels=channels, jumps=jumps)
         for group in separation.groups:  # even one that no law reads must have a steady state
             self.average(group.species[0], self.initial_state)
         self.propensities(self.initial_state)
@@ -150,9 +151,6 @@ class ReducedModel(Model):
         law = self._averaged(self.network.laws[j] if hides_species else channel.law)
         return channel._replace(reactants=side(channel.reactants), products=side(channel.products), law=law)
 
-    def mean_values(self, states: Array) -> Array:
-        return self._means(states)
-
     def resolve(self, expression: str) -> Tree:
         tree = self._separation.exact(self.network.resolve(expression))
         if tree is None:
@@ -171,8 +169,7 @@ class ReducedModel(Model):
         """
         given, states = self.network.resolve(expression), self.as_states(states)
         tree = self._separation.exact(given) or self._averaged(given)
-        means = Means(self._separation, [tree], self.averages)
-        return self.values([tree], states, dict(zip(means.nodes, means(states).T, strict=True)))[:, 0]
+        return self.jumps.values([tree], states, averages_in(self._separation, [tree], self.averages))[:, 0]
 
     @property
     def parameters(self) -> Mapping[str, float]:

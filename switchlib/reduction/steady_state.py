@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from switchlib.models.algebra import falling_factorials, mass_action
-from switchlib.models.expressions import Call, Tree, join, names
+from switchlib.expressions.algebra import falling_factorials, mass_action
+from switchlib.expressions.tree import Call, Tree, join, names
 from switchlib.models.model import Array
 
 MAX_STEPS = 500

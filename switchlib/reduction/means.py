@@ -1,13 +1,13 @@
 """Work out averages over fast reactions when their slow variables are first met, and keep them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from switchlib.models.averaging import Separation
-from switchlib.models.expressions import Call, Tree, names, subtrees
-from switchlib.models.fast_group import FastGroup
+from switchlib.expressions.tree import Call, Tree, names, subtrees
 from switchlib.models.model import Array
+from switchlib.reduction.fast_group import FastGroup
+from switchlib.reduction.separation import Separation
 
 
 def possible(group: int, change: Array) -> Call:
@@ -15,28 +15,17 @@ def possible(group: int, change: Array) -> Call:
     return Call("mean", (Call("possible", (float(group), *map(float, change))),))
 
 
-class Means:
-    """The values of all the `mean` nodes in some trees, listed in `nodes`."""
-
-    def __init__(self, separation: Separation, trees: Sequence[Tree], averages: str) -> None:
-        found = (part for tree in trees for part in subtrees(tree) if isinstance(part, Call))
-        needs: dict[tuple[int, ...], tuple[list[Tree], list[Call]]] = {}
-        for inside in dict.fromkeys(part.args[0] for part in found if part.op == "mean"):
-            if isinstance(inside, Call) and inside.op == "possible":
-                needs.setdefault((_numbers(inside)[0],), ([], []))[1].append(inside)
-            else:
-                groups = tuple(sorted(separation.groups_in(inside)))
-                needs.setdefault(groups, ([], []))[0].append(inside)
-        self.nodes = tuple(Call("mean", (x,)) for a, b in needs.values() for x in (*a, *b))
-        self._stores = [_Store(separation, groups, *needs[groups], averages) for groups in needs]
-
-    def __call__(self, states: Array) -> Array:
-        rows, values = states.tolist(), np.empty((len(states), len(self.nodes)))
-        column = 0
-        for store in self._stores if rows else ():
-            values[:, column : column + store.width] = store.look_up(rows)
-            column += store.width
-        return values
+def averages_in(separation: Separation, trees: Sequence[Tree], averages: str) -> tuple["_Store", ...]:
+    """What gives the values of all the `mean` nodes in some trees."""
+    found = (part for tree in trees for part in subtrees(tree) if isinstance(part, Call))
+    needs: dict[tuple[int, ...], tuple[list[Tree], list[Call]]] = {}
+    for inside in dict.fromkeys(part.args[0] for part in found if part.op == "mean"):
+        if isinstance(inside, Call) and inside.op == "possible":
+            needs.setdefault((_numbers(inside)[0],), ([], []))[1].append(inside)
+        else:
+            groups = tuple(sorted(separation.groups_in(inside)))
+            needs.setdefault(groups, ([], []))[0].append(inside)
+    return tuple(_Store(separation, groups, *needs[groups], averages) for groups in needs)
 
 
 def _numbers(guard: Call) -> list[int]:
@@ -63,14 +52,18 @@ class _Store:
         self.width = len(trees) + len(guards)
         read = dict.fromkeys([*self.group.reads, *(n for tree in trees for n in names(tree))])
         self.context = [name for name in read if name not in self.group.species]
-        self.columns = [*self.group.totals.tolist(), *map(separation.variables.index, self.context)]
+        self.columns = (*self.group.totals.tolist(), *map(separation.variables.index, self.context))
+        self.nodes = tuple(Call("mean", (inside,)) for inside in (*trees, *guards))
         self.known: dict[tuple[int, ...], Array] = {}
 
-    def look_up(self, rows: list[list[int]]) -> list[Array]:
-        keys = [tuple([row[i] for i in self.columns]) for row in rows]
-        if new := [key for key in dict.fromkeys(keys) if key not in self.known]:
+    def block(self, key: Array, check: Callable[[], None]) -> tuple[Array, Array]:
+        return key[None], self.at(key[None])
+
+    def at(self, keys: Array) -> Array:
+        rows = [tuple(row) for row in keys.tolist()]
+        if new := [key for key in dict.fromkeys(rows) if key not in self.known]:
             self.known.update(zip(new, self._work_out(new), strict=True))
-        return [self.known[key] for key in keys]
+        return np.array([self.known[key] for key in rows]).reshape(len(rows), self.width)
 
     def _work_out(self, keys: list[tuple[int, ...]]) -> Array:
         count = len(self.group.totals)

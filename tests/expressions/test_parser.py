@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from switchlib.models.expressions import FUNCTIONS, Call, evaluate, names, substitute, to_text
-from switchlib.models.parser import parse
+from switchlib.expressions.parser import parse
+from switchlib.expressions.tree import FUNCTIONS, Call, evaluate, names, substitute, to_text
 
 VALUES = {"x": 3.0, "y": 0.7, "lambda": 2.0, "in": 5.0, "μ": 0.25, "exp": 4.0, "e1": 6.0}
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200)

@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Mapping
 
-from switchlib.models.expressions import Call, Tree, join
+from switchlib.expressions.tree import Call, Tree, join
 
 
 def factors(tree: Tree) -> list[Tree]:

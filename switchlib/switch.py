@@ -1,9 +1,9 @@
 """The paper's genetic switch, and its coarse-grained schemes."""
 
 from switchlib.errors import unknown
-from switchlib.models.elimination import ReducedModel, eliminate
 from switchlib.models.network import Network
 from switchlib.models.reaction import Reaction
+from switchlib.reduction.elimination import ReducedModel, eliminate
 
 _DIMERISATION = ("dimerise_A", "dimerise_B")
 _BINDING = ("bind_A", "bind_B")

@@ -7,18 +7,18 @@ import numpy as np
 from scipy import linalg
 
 from switchlib.errors import LimitError
+from switchlib.expressions.algebra import mass_action, weighted_sum
+from switchlib.expressions.tree import Tree, evaluate, names, to_text
 from switchlib.markov import gth
 from switchlib.markov.chain import HORIZON
 from switchlib.markov.dissection import dissect
 from switchlib.markov.graph import closed_classes, jump_matrix
 from switchlib.markov.state_set import find_all, set_of
-from switchlib.models.algebra import mass_action, weighted_sum
-from switchlib.models.binding import as_binding
-from switchlib.models.conservation import bounded_species, own_species, states_with_totals
-from switchlib.models.expressions import Tree, evaluate, names, to_text
 from switchlib.models.model import Array
 from switchlib.models.network import Network
-from switchlib.models.steady_state import macroscopic, steady_state
+from switchlib.reduction.binding import as_binding
+from switchlib.reduction.conservation import bounded_species, own_species, states_with_totals
+from switchlib.reduction.steady_state import macroscopic, steady_state
 
 MAX_WORK = 2e10
 TAIL = 1e-14  # the share of all jumps that may be lost at the cap of an unbounded species
@@ -145,8 +145,8 @@ class FastGroup:
             counts.update(zip(self.species, states[row], strict=True))
             state = np.array(list(counts.values()))
             if 0 < rates[row, j] < np.inf:
-                raise self.network.negative_count(self.members[j], state)
-            raise self.network.bad_propensity(self.members[j], state, rates[row, j])
+                raise self.network.jumps.negative_count(self.members[j], state)
+            raise self.network.jumps.bad_propensity(self.members[j], state, rates[row, j])
 
     def _message(self, problem: str, totals: Array, context: Mapping[str, int]) -> str:
         reactions = list(dict.fromkeys(self.network.channels[j].reaction for j in self.members))

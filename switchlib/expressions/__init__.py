@@ -1,0 +1,1 @@
+"""Expressions: their trees, their parser, and the shapes that allow a shortcut."""

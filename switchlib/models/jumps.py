@@ -1,0 +1,88 @@
+"""A model as every solver reads it: in each state, which jumps are possible, and at what rates?"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from switchlib.expressions.tree import Call, Tree, evaluate, to_text
+from switchlib.models.reaction import Channel
+
+Array = NDArray[Any]
+MAX_COUNT = 2**53  # the kernels hold counts as floats, which are exact up to here
+
+
+class Averages(Protocol):
+    """Means over one group of fast reactions, which depend on a few of the variables alone.
+
+    A *key* is a row with the values of those variables. The means at a key never depend on what was
+    asked for before. Several threads may ask at once.
+    """
+
+    nodes: tuple[Call, ...]  # the means, as they appear in the laws
+    columns: tuple[int, ...]  # which variables make up a key
+
+    def at(self, keys: Array) -> Array:
+        """Each mean (columns) at each of `keys` (rows)."""
+
+    def block(self, key: Array, check: Callable[[], None]) -> tuple[Array, Array]:
+        """Up to 1,024 keys, with `key` among them, and their means. `check` raises to end a long wait."""
+
+
+@dataclass(frozen=True, eq=False)
+class Jumps:
+    """A Markov chain on integer states. Channel j adds ``changes[j]`` at the rate ``laws[j]``.
+
+    The laws are written in the variables and the `averages`, with the parameters' values filled in.
+    """
+
+    variables: tuple[str, ...]
+    channels: tuple[Channel, ...]
+    changes: Array
+    laws: tuple[Tree, ...]
+    averages: tuple[Averages, ...] = ()
+    allows_negative: bool = False
+
+    def rates(self, states: Array) -> Array:
+        """The rate of each channel (columns) in each of `states` (rows)."""
+        rates = self.values(self.laws, states, self.averages)
+        is_valid = (rates >= 0) & (rates < np.inf)
+        if not is_valid.all():
+            row, channel = np.argwhere(~is_valid)[0]
+            raise self.bad_propensity(channel, states[row], rates[row, channel])
+        return rates
+
+    def values(self, trees: Sequence[Tree], states: Array, averages: Sequence[Averages] = ()) -> Array:
+        """The value of each tree (columns) in each of `states` (rows)."""
+        known: dict[Any, Array] = dict(zip(self.variables, states.T.astype(float), strict=True))
+        for group in averages:
+            keys = states[:, list(group.columns)].astype(np.int64)
+            known.update(zip(group.nodes, group.at(keys).T, strict=True))
+        columns = np.empty((len(trees), len(states)))
+        for column, tree in zip(columns, trees, strict=True):
+            column[:] = evaluate(tree, known)
+        return columns.T
+
+    def describe(self, state: Array) -> str:
+        """A state as text, for messages."""
+        return ", ".join(f"{name} = {count:.0f}" for name, count in zip(self.variables, state, strict=False))
+
+    def bad_propensity(self, channel: int, state: Array, value: float) -> ValueError:
+        """The error for a rate that is negative, infinite or undefined."""
+        culprit = self.channels[channel]
+        return ValueError(
+            f"Reaction {culprit.name!r} has propensity {value:g} in the state {self.describe(state)}. "
+            f"Rewrite its law, {to_text(culprit.law)}, so that it is finite and not negative there."
+        )
+
+    def negative_count(self, channel: int, state: Array) -> ValueError:
+        """The error for a reaction that fires without its reactants."""
+        after = state[: len(self.variables)] + self.changes[channel]
+        short = self.variables[int(np.argmin(after))]
+        return ValueError(
+            f"Reaction {self.channels[channel].name!r} would make {short} negative in the state "
+            f"{self.describe(state)}. Give it a propensity that is 0 when {short} runs out (k= "
+            f"does that), or, if {short} is a source, hold it constant: replace(fixed=[{short!r}])."
+        )

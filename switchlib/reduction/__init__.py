@@ -1,0 +1,1 @@
+"""Eliminating fast reactions: the slow variables, and averages over what is left out."""
