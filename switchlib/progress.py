@@ -6,8 +6,9 @@ import threading
 import time
 from typing import Any, Self
 
-from numba.core import event
 from tqdm import tqdm
+
+from switchlib.jit import is_compiling
 
 DELAY = 2  # seconds before anything shows
 _INTERVAL = 0.5  # seconds between redrawings
@@ -56,27 +57,11 @@ class Progress:
 
     def _text(self) -> str:
         elapsed = tqdm.format_interval(time.monotonic() - self._started)
-        if _COMPILER.depth:
+        if is_compiling():
             return f"{self._label}: compiling, on first use only [{elapsed}]"
         tasks = "" if self._total is None else f"{self._finished} of {self._total} tasks"
         state = ", ".join(filter(None, [tasks, self._note])) or "working"
         return f"{self._label}: {state} [{elapsed}]"
-
-
-class _CompilerWatch(event.Listener):
-    """Counts the compilations under way. They nest, and a kernel read from the cache is none."""
-
-    depth = 0
-
-    def on_start(self, _: event.Event) -> None:
-        self.depth += 1
-
-    def on_end(self, _: event.Event) -> None:
-        self.depth -= 1
-
-
-_COMPILER = _CompilerWatch()
-event.register("numba:compile", _COMPILER)
 
 
 class _TerminalLine:

@@ -9,7 +9,6 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from switchlib.engine import chain as fields
-from switchlib.engine.by_reference import ByReference
 from switchlib.engine.chain import EVENTS, Chain, Guide, Halt, place
 from switchlib.engine.direct import HINT_BITS
 from switchlib.engine.program import assemble
@@ -18,7 +17,7 @@ from switchlib.engine.table import empty_table
 from switchlib.engine.walk import DEAD, FOREVER, OUT_OF_JUMPS, walk
 from switchlib.errors import LimitError
 from switchlib.expressions.tree import Tree, names, to_text
-from switchlib.jit import kernel
+from switchlib.jit import by_reference, kernel
 from switchlib.markov.state_set import empty_set
 from switchlib.models.model import Array, Model
 
@@ -75,11 +74,11 @@ class Engine:
             fired=np.zeros(channels, np.int64),
             meter=new_meter(FOREVER),
         )
-        self._first = ByReference(self._fields)
+        self._first = by_reference(self._fields)
 
     def chain(self, meter: Array) -> Chain:
         """The chain as kernels take it, counting its events on `meter`. It must not outlive the engine."""
-        return cast(Chain, ByReference(self._fields._replace(meter=meter), like=self._first))
+        return cast(Chain, by_reference(self._fields._replace(meter=meter), like=self._first))
 
     def _fill_means(self) -> int:
         width = len(self.model.variables)

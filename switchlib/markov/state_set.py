@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from switchlib.jit import inner, kernel
 
 Array = NDArray[Any]
+GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)  # 2**64 / 1.618..., the multiplier of Fibonacci hashing
 
 
 class StateSet(NamedTuple):
@@ -44,15 +45,17 @@ def find_all(known: StateSet, states: Array) -> Array:
 @inner
 def look_up(known: StateSet, state: Array, add: bool) -> int:
     """The number of a state. A new one is added if `add` and there is room, or else gets -1."""
-    width, code = known.states.shape[1], np.uint64(0)
+    width = known.states.shape[1]
+    code = np.uint64(0)
     for i in range(width):
         bits = np.float64(state[i] + 0.0).view(np.uint64)  # adding 0.0 turns -0.0 into 0.0
-        code = (code ^ bits ^ (bits >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+        code = (code ^ bits ^ (bits >> np.uint64(32))) * GOLDEN_RATIO
         code ^= code >> np.uint64(32)
     mask = len(known.slots) - 1
     slot = np.int64(code) & mask
     while known.slots[slot]:
-        number, same = known.slots[slot] - 1, True
+        number = known.slots[slot] - 1
+        same = True
         for i in range(width):
             same &= known.states[number, i] == state[i]
         if same:
@@ -63,7 +66,8 @@ def look_up(known: StateSet, state: Array, add: bool) -> int:
         return -1
     for i in range(width):
         known.states[number, i] = state[i]
-    known.slots[slot] = known.size[0] = number + 1
+    known.slots[slot] = number + 1
+    known.size[0] += 1
     return number
 
 
