@@ -1,6 +1,6 @@
 """Turn arrays of states into labelled results that say where they came from."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,11 @@ import xarray as xr
 from switchlib.errors import LimitError, is_number
 from switchlib.expressions.algebra import linear_form
 from switchlib.models.model import Array, Model
+from switchlib.netcdf import saveable
 from switchlib.version import __version__
 
 MAX_VALUES = 500_000_000  # 4 GB
+CHUNK_VALUES = 2**18  # counts whose observables are worked out at once, so that scratch space is a few MB
 
 
 def check_size(count: float) -> None:
@@ -45,10 +47,46 @@ def provenance(model: Model, seed: int | None = None, **more: Any) -> dict[str, 
     return attributes | {"model": repr(model)} | more
 
 
+def labelled_array(
+    name: str,
+    values: Array,
+    coords: Mapping[str, Any],
+    attrs: dict[str, Any],
+    *,
+    axes: Mapping[str, Array] | None = None,
+) -> xr.DataArray:
+    """A result on our `coords`, followed by `axes` that are named by the user's expressions."""
+    coords = {**coords, **_apart(axes or {}, coords)}
+    return saveable(xr.DataArray(values, coords, list(coords), name, attrs))
+
+
+def labelled_dataset(
+    variables: Mapping[str, Any],
+    coords: Mapping[str, Any],
+    attrs: dict[str, Any],
+    *,
+    axes: Mapping[str, Array] | None = None,
+) -> xr.Dataset:
+    """Several results. Each is a pair (names of `coords`, values), or bare values on the user's `axes`."""
+    axes = _apart(axes or {}, {*variables, *coords})
+    placed = {
+        name: variable if isinstance(variable, tuple) else (tuple(axes), variable)
+        for name, variable in variables.items()
+    }
+    return saveable(xr.Dataset(placed, {**axes, **coords}, attrs))
+
+
+def _apart(axes: Mapping[str, Array], ours: Collection[str]) -> dict[str, Array]:
+    """The user's axes. One with a name of ours, say "rate", becomes "rate (count)", as no expression can."""
+    return {f"{name} (count)" if name in ours else name: values for name, values in axes.items()}
+
+
 def defined_values(model: Model, name: str, tree: Any, states: Array) -> Array:
     """The values of a resolved expression, which must be finite."""
     values = model.values([tree], states)[:, 0]
-    for row in np.flatnonzero(~np.isfinite(values))[:1]:
+    is_finite = np.isfinite(values)
+    if not is_finite.all():
+        row = is_finite.argmin()
         raise ValueError(
             f"{name!r} is {values[row]} in the state {model.describe(states[row])}. Define it there "
             "too, for example with where(X, Y / X, 0)."
@@ -59,27 +97,48 @@ def defined_values(model: Model, name: str, tree: Any, states: Array) -> Array:
 def states_dataset(
     model: Model, states: Array, coords: dict[str, Array], attrs: dict[str, Any]
 ) -> xr.Dataset:
-    """Every output of a model, from an array of states whose leading axes are `coords`."""
-    rows, variables = states.reshape(-1, states.shape[-1]), {}
+    """Every output of a model, from an array of states whose leading axes are `coords`.
+
+    The model's variables are views of `states`, not copies.
+    """
+    variables = {}
     for name, tree in model.outputs.items():
         if name in model.variables:
             values = states[..., model.variables.index(name)]
         else:
-            values = defined_values(model, name, tree, rows).reshape(states.shape[:-1])
-            if all((isinstance(t, str) or t == 1) and w % 1 == 0 for t, w in linear_form(tree).items()):
-                values = values.astype(np.int64)
+            values = _observable(model, name, tree, states)
         variables[name] = (tuple(coords), values)
-    return xr.Dataset(variables, coords, attrs)
+    return labelled_dataset(variables, coords, attrs)
+
+
+def _observable(model: Model, name: str, tree: Any, states: Array) -> Array:
+    shape = states.shape[:-1]
+    values = np.empty(np.prod(shape), np.int64 if _is_a_count(tree) else float)
+    rows_at_once = max(1, CHUNK_VALUES // states.shape[-1])
+    for start in range(0, len(values), rows_at_once):
+        stop = min(start + rows_at_once, len(values))
+        rows = states[np.unravel_index(np.arange(start, stop), shape)]  # reshaping might copy them all
+        values[start:stop] = defined_values(model, name, tree, rows)
+    return values.reshape(shape)
+
+
+def _is_a_count(tree: Any) -> bool:
+    """Whether an expression is a whole number plus whole multiples of the variables."""
+    terms = linear_form(tree)
+    is_linear = all(isinstance(term, str) or term == 1 for term in terms)
+    return is_linear and all(weight % 1 == 0 for weight in terms.values())
 
 
 def binned(
     expressions: Sequence[str], values: Array, weights: Array, layers: Array, count: int
 ) -> tuple[Array, dict[str, Array]]:
     """Add up weights on the grid of the values that occur, in `count` separate layers."""
-    axes, positions = {}, []
+    axes = {}
+    positions = []
     for name, column in zip(expressions, values.T, strict=True):
         axis, position = np.unique(column, return_inverse=True)
-        axes[name] = axis.astype(np.int64) if np.all((axis % 1 == 0) & (abs(axis) < 2**62)) else axis
+        is_whole = np.all((axis % 1 == 0) & (abs(axis) < 2**62))
+        axes[name] = axis.astype(np.int64) if is_whole else axis
         positions.append(position)
     shape = (count, *map(len, axes.values()))
     check_size(np.prod(shape, dtype=float))

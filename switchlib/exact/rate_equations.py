@@ -10,7 +10,7 @@ import xarray as xr
 from switchlib.errors import LimitError, whole
 from switchlib.exact import newton
 from switchlib.expressions.tree import evaluate
-from switchlib.labels import as_times, provenance
+from switchlib.labels import as_times, labelled_dataset, provenance
 from switchlib.models.model import Array
 from switchlib.models.network import Network
 from switchlib.reduction.steady_state import macroscopic
@@ -61,7 +61,7 @@ class RateEquations:
         if times[-1] > 0 and ("successful" not in report["message"] or not np.isfinite(counts).all()):
             raise LimitError("The rate equations blow up, or cannot be followed so far. Use earlier times.")
         outputs = {name: ("time", values) for name, values in self._outputs(counts[1:]).items()}
-        return xr.Dataset(outputs, {"time": times}, provenance(self.network))
+        return labelled_dataset(outputs, {"time": times}, provenance(self.network))
 
     def fixed_points(self, *, starts: int = 400) -> pd.DataFrame:
         """The steady states that share the initial state's conserved totals, and which are ``stable``.

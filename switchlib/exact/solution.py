@@ -10,7 +10,7 @@ from scipy import sparse
 
 from switchlib.exact.answers import Answers, Crossing
 from switchlib.exact.blas import one_blas_thread
-from switchlib.labels import binned, check_size, defined_values, provenance
+from switchlib.labels import binned, check_size, defined_values, labelled_array, labelled_dataset, provenance
 from switchlib.markov.chain import Effort
 from switchlib.markov.passage import committor
 from switchlib.models.model import Array, Model
@@ -128,7 +128,7 @@ class Solution:
         """How often each reaction fires per unit of time in the long run, on the axis ``reaction``."""
         rates = self._for_means() @ self.model.propensities(self.states)
         names = [channel.name for channel in self.model.channels]
-        return xr.DataArray(rates, {"reaction": names}, name="event_rate", attrs=self._attrs())
+        return labelled_array("event_rate", rates, {"reaction": names}, self._attrs())
 
     @property
     def generator(self) -> sparse.csr_array:
@@ -141,7 +141,7 @@ class Solution:
         """The chance of not yet having reached B, at each of the times."""
         evolution = _given(self._answers.evolution, _NO_TIMES if self.transition else _NO_TRANSITION)
         values = _given(evolution.survival, _NO_TRANSITION)
-        return xr.DataArray(values, {"time": self.times}, name="survival", attrs=self._attrs())
+        return labelled_array("survival", values, {"time": self.times}, self._attrs())
 
     def _for_means(self) -> Array:
         if self._runs_away:
@@ -153,12 +153,12 @@ class Solution:
 
     def distribution(self, *expressions: str) -> xr.DataArray:
         """The stationary distribution of an expression, or the joint one of several."""
-        return self._binned(expressions, self.probabilities[None]).isel(time=0)
+        return self._binned(expressions, self.probabilities[None], [0]).isel(time=0, drop=True)
 
     def relaxation(self, *expressions: str) -> xr.DataArray:
         """Like `distribution`, but at each of the times, starting from the initial state."""
         moving = _given(self._answers.evolution, _NO_TIMES).relaxation
-        return self._binned(expressions, moving).assign_coords(time=self.times)
+        return self._binned(expressions, moving, self.times)
 
     def mean(self, expression: str) -> float:
         """The stationary mean of an expression. On a reduced model it may name fast species too."""
@@ -170,7 +170,7 @@ class Solution:
             )
         return float(self.probabilities[held] @ values)
 
-    def _binned(self, given: tuple[Any, ...], weights: Array) -> xr.DataArray:
+    def _binned(self, given: tuple[Any, ...], weights: Array, times: Any) -> xr.DataArray:
         expressions = as_names("expressions", given[0] if len(given) == 1 else given)
         if not expressions:
             raise ValueError("Name at least one species, observable or expression.")
@@ -179,7 +179,7 @@ class Solution:
         layers = np.repeat(np.arange(len(weights)), len(self.states))
         values = np.tile(np.column_stack(columns), (len(weights), 1))
         grid, axes = binned(expressions, values, weights.ravel(), layers, len(weights))
-        return xr.DataArray(grid, axes, ["time", *axes], "probability", self._attrs())
+        return labelled_array("probability", grid, {"time": times}, self._attrs(), axes=axes)
 
     def _attrs(self) -> dict[str, Any]:
         attrs = provenance(self.model, states=len(self.states), error=self.error)
@@ -194,7 +194,7 @@ class Solution:
 
     def to_xarray(self) -> xr.Dataset:
         """The states and what is known of them, ready for ``to_netcdf``."""
-        data = xr.Dataset(self._numbers(), {"variable": list(self.model.variables)}, self._attrs())
+        data = labelled_dataset(self._numbers(), {"variable": list(self.model.variables)}, self._attrs())
         data["states"] = ("state", "variable"), self.states
         if self._answers.long_run:
             data["probabilities"] = "state", self.probabilities

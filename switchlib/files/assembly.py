@@ -7,8 +7,8 @@ from typing import Any
 
 from switchlib.expressions.tree import Tree, evaluate, names, to_text
 from switchlib.files.document import at
-from switchlib.files.labels import fresh, read_label
 from switchlib.files.mathml import swap
+from switchlib.files.names import fresh, read_label
 from switchlib.files.probes import spread
 from switchlib.files.reversible import split
 from switchlib.files.symbols import Symbols

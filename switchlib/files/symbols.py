@@ -8,8 +8,8 @@ from switchlib.errors import unknown
 from switchlib.expressions.parser import NAME
 from switchlib.expressions.tree import Call, Tree, join
 from switchlib.files.document import at
-from switchlib.files.labels import fresh, read_label
 from switchlib.files.mathml import swap, translate
+from switchlib.files.names import fresh, read_label
 from switchlib.files.units import cancel
 
 MAX_PARTS = 2_000_000

@@ -13,7 +13,7 @@ import numpy as np
 
 from switchlib.expressions.parser import parse
 from switchlib.expressions.tree import Tree, names
-from switchlib.files.labels import fresh, write_label
+from switchlib.files.names import fresh, write_label
 from switchlib.files.text import as_path
 from switchlib.models.model import check_model
 from switchlib.models.network import Network

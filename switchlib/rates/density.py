@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from switchlib.engine.random import root_seed, stream_key
-from switchlib.labels import binned, provenance
+from switchlib.labels import binned, labelled_dataset, provenance
 from switchlib.models.model import Array, Model, check_model
 from switchlib.models.transition import Transition, course, warn_if_seldom_in_basin
 from switchlib.rates.forward_flux import sample
@@ -78,10 +78,10 @@ def ffs_distribution(
 
     jackknife = np.array([mixed(np.arange(count) != left_out) for left_out in range(count)])
     variables = {
-        "probability": (transition.order, mixed(np.arange(count))),
-        "stderr": (transition.order, jackknife.std(axis=0) * np.sqrt(count - 1)),
+        "probability": mixed(np.arange(count)),
+        "stderr": jackknife.std(axis=0) * np.sqrt(count - 1),
         "rate": ("direction", rates.mean(axis=1)),
         "rate_stderr": ("direction", rates.std(axis=1, ddof=1) / np.sqrt(count)),
     }
     attrs = provenance(model, seed, events=runner.events, transition=repr(transition))
-    return xr.Dataset(variables, axes | {"direction": ["A to B", "B to A"]}, attrs)
+    return labelled_dataset(variables, {"direction": ["A to B", "B to A"]}, attrs, axes=axes)

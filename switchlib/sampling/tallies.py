@@ -11,7 +11,7 @@ import xarray as xr
 from switchlib.engine.engine import Watch, borrowed, take_histogram
 from switchlib.engine.random import root_seed, stream_key
 from switchlib.errors import positive, whole
-from switchlib.labels import binned, check_size, provenance
+from switchlib.labels import binned, check_size, labelled_array, provenance
 from switchlib.models.model import Array, Model, check_model
 from switchlib.models.network import as_names
 from switchlib.sampling.runner import MAX_EVENTS, Runner
@@ -55,7 +55,7 @@ def histogram(
     shares, axes = binned(
         expressions, np.concatenate(values), np.concatenate(times) / duration, run, len(times)
     )
-    return xr.DataArray(shares, {"run": np.arange(len(times))} | axes, name="probability", attrs=attrs)
+    return labelled_array("probability", shares, {"run": np.arange(len(times))}, attrs, axes=axes)
 
 
 def count_events(
@@ -82,7 +82,7 @@ def count_events(
     """
     tallies, attrs = _tally(model, (), duration, burn_in, runs, rng, Runner(max_events, workers, executor))
     coords = {"run": np.arange(len(tallies)), "reaction": [channel.name for channel in model.channels]}
-    return xr.DataArray(np.array([fired for *_, fired in tallies]), coords, name="events", attrs=attrs)
+    return labelled_array("events", np.array([fired for *_, fired in tallies]), coords, attrs)
 
 
 def _tally(
