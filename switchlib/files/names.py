@@ -10,7 +10,8 @@ NAMESPACE = "urn:switchlib:label"
 def write_label(element: Element, name: str, direction: str = "") -> None:
     """Record a name, percent-encoded so that any text survives, and a direction if it has one."""
     attributes = {"xmlns:switchlib": NAMESPACE, "name": quote(name, errors="surrogatepass")}
-    attributes |= {"direction": direction} if direction else {}
+    if direction:
+        attributes["direction"] = direction
     SubElement(SubElement(element, "annotation"), "switchlib:label", attributes)
 
 
@@ -27,7 +28,8 @@ def read_label(element: Any) -> tuple[str, str]:
 
 def fresh(name: str, taken: set[str]) -> str:
     """`name`, with a number added if it is taken. The result is taken from then on."""
-    candidate, number = name, 1
+    candidate = name
+    number = 1
     while candidate in taken:
         number += 1
         candidate = f"{name}_{number}"
