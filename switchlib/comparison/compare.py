@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from switchlib.comparison import proposals
-from switchlib.comparison.budget import Budgeted
 from switchlib.comparison.result import COLUMNS, FULL, Comparison
 from switchlib.comparison.subject import Question, Subject
 from switchlib.comparison.verdicts import judge, recommend
@@ -19,6 +18,7 @@ from switchlib.labels import provenance
 from switchlib.models.model import Model, check_model
 from switchlib.models.network import Network
 from switchlib.models.transition import Transition, course
+from switchlib.reduction.budget import budgeted
 from switchlib.reduction.elimination import ReducedModel, eliminate
 from switchlib.sampling.runner import Runner
 
@@ -164,7 +164,7 @@ def _solved(models: dict[str, Model], rows: Rows, question: Question, max_work: 
             model.variables[i] for i in np.flatnonzero(model.changes.any(axis=0))
         )
         subject = Subject(
-            Budgeted(model, max_work) if isinstance(model, ReducedModel) else model, question, number
+            budgeted(model, max_work) if isinstance(model, ReducedModel) else model, question, number
         )
         twin = subjects.get(name.removesuffix("(rate)") + "(master)") if rows[name].get("averages") else None
         if twin and proposals.is_linear(model) and proposals.fixes(model, question.observable):

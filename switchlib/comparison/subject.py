@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from switchlib.comparison.budget import OverBudget
 from switchlib.comparison.proposals import Pilot, fixes
 from switchlib.engine.random import stream_key
 from switchlib.errors import BasinWarning, LimitError, SamplingError
@@ -22,6 +21,7 @@ from switchlib.models.transition import Transition
 from switchlib.rates.density import ffs_distribution
 from switchlib.rates.forward_flux import ffs
 from switchlib.rates.guided import guided_rate
+from switchlib.reduction.budget import OverBudget
 from switchlib.sampling.simulate import simulate
 from switchlib.sampling.tallies import histogram
 

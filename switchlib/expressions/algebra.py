@@ -1,8 +1,9 @@
 """Recognise the shapes of expression that allow a shortcut: products, linear forms, mass action."""
 
 from collections.abc import Container, Mapping
+from typing import NamedTuple
 
-from switchlib.expressions.tree import Call, Tree, join
+from switchlib.expressions.tree import Call, Tree, join, names, substitute
 
 
 def factors(tree: Tree) -> list[Tree]:
@@ -82,8 +83,57 @@ def falling_factorials(tree: Tree, species: Container[str]) -> tuple[dict[str, i
     return orders, rest
 
 
-def mass_action(tree: Tree, species: Container[str]) -> tuple[float, dict[str, int]] | None:
+class MassAction(NamedTuple):
+    """A constant times a falling factorial of each species, of the given order."""
+
+    constant: float
+    orders: dict[str, int]
+
+
+def mass_action(tree: Tree, species: Container[str]) -> MassAction | None:
     """The constant and the orders of a mass-action law, however it was written, or None."""
     orders, rest = falling_factorials(tree, species)
-    coefficient, others = split_constant(join("*", rest))
-    return None if others else (coefficient, orders)
+    constant, others = split_constant(join("*", rest))
+    return None if others else MassAction(constant, orders)
+
+
+def affine_form(tree: Tree, species: Container[str]) -> dict[str | None, Tree] | None:
+    """Write a tree as a + sum_X b_X X over `species`: b_X is under X, and a under None.
+
+    The coefficients may read other names. The result is None if the tree has no such form.
+    """
+    if not _reads(tree, species):
+        return {None: tree}
+    if isinstance(tree, str):
+        return {tree: 1.0}
+    if isinstance(tree, Call) and tree.op == "+":
+        terms: dict[str | None, list[Tree]] = {}
+        for arg in tree.args:
+            form = affine_form(arg, species)
+            if form is None:
+                return None
+            for name, coefficient in form.items():
+                terms.setdefault(name, []).append(coefficient)
+        return {name: _folded("+", parts) for name, parts in terms.items()}
+    parts = factors(tree)
+    varying = [part for part in parts if _reads(part, species)]
+    if len(varying) > 1 or varying == [tree] or _is_reciprocal(varying[0]):
+        return None
+    form = affine_form(varying[0], species)
+    if form is None:
+        return None
+    parts.remove(varying[0])
+    return {name: _folded("*", [*parts, coefficient]) for name, coefficient in form.items()}
+
+
+def _reads(tree: Tree, species: Container[str]) -> bool:
+    return any(name in species for name in names(tree))
+
+
+def _is_reciprocal(tree: Tree) -> bool:
+    return isinstance(tree, Call) and tree.op == "/"
+
+
+def _folded(op: str, args: list[Tree]) -> Tree:
+    """A sum or a product, as a number if it is constant."""
+    return substitute(join(op, args), {})

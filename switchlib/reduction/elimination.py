@@ -6,12 +6,13 @@ from typing import Any, Self
 import numpy as np
 
 from switchlib.errors import unknown
-from switchlib.expressions.tree import Call, Tree, join, names
+from switchlib.expressions.tree import Tree, join, names
 from switchlib.models.jumps import Jumps
 from switchlib.models.model import Array, Model
 from switchlib.models.network import Network, as_names
 from switchlib.models.reaction import Channel
-from switchlib.reduction.means import averages_in, possible
+from switchlib.reduction.guards import guards
+from switchlib.reduction.means import Averager
 from switchlib.reduction.separation import Separation
 
 
@@ -78,6 +79,7 @@ class ReducedModel(Model):
     weights: Array
     slow_variables: tuple[str, ...]
     _separation: Separation
+    _averager: Averager
 
     def __init__(self, network: Network, fast: Iterable[str], averages: str, guard: bool) -> None:
         if not isinstance(network, Network):
@@ -95,7 +97,6 @@ class ReducedModel(Model):
                 f"With {list(fast)} fast, nothing slow is left: no reaction changes a quantity "
                 "that they conserve. Name fewer fast reactions."
             )
-        moving = changes.any(axis=0)
         self._set(
             network=network,
             fast=fast,
@@ -103,19 +104,16 @@ class ReducedModel(Model):
             guard=bool(guard),
             weights=weights,
             variables=separation.variables,
-            slow_variables=tuple(np.array(separation.variables)[moving].tolist()),
+            slow_variables=tuple(np.array(separation.variables)[separation.is_moving].tolist()),
             changes=changes[kept],
             initial_state=weights @ network.initial_state,
             _separation=separation,
+            _averager=Averager(separation, averages),
         )
-        guards = [self._guards(change) if guard else [] for change in self.changes]
-        laws = tuple(
-            join("*", [self._averaged(network.laws[j]), *allowed])
-            for j, allowed in zip(kept, guards, strict=True)
-        )
+        laws = tuple(self._law(j) for j in kept)
         channels = tuple(self._channel(j) for j in kept)
         # The guard, not an error, deals with missing reactants.
-        means = averages_in(separation, laws, averages)
+        means = self._averager.means_in(laws)
         jumps = Jumps(self.variables, channels, self.changes, laws, means, allows_negative=True)
         self._set(laws=laws, channels=channels, jumps=jumps)
         for group in separation.groups:  # even one that no law reads must have a steady state
@@ -127,16 +125,10 @@ class ReducedModel(Model):
             return self._separation.master_average(tree)
         return self._separation.rate_average(tree)
 
-    def _guards(self, change: Array) -> list[Tree]:
-        guards: list[Tree] = []
-        for number, group in enumerate(self._separation.groups):
-            moved = change[group.totals]
-            if np.any(moved < 0) or (moved.any() and not group.always_feasible):
-                guards.append(possible(number, moved))
-        for name, step in zip(self.variables, change, strict=True):
-            if step < 0 and name in self.network.species:
-                guards.append(Call("step", (Call("+", (name, float(step + 1))),)))
-        return guards
+    def _law(self, j: int) -> Tree:
+        """The propensity of a slow channel."""
+        factors = guards(self._separation, j, self.averages) if self.guard else []
+        return join("*", [self._averaged(self.network.laws[j]), *factors])
 
     def _channel(self, j: int) -> Channel:
         """A slow channel as it reads in the slow variables, with its parameters still named."""
@@ -169,7 +161,7 @@ class ReducedModel(Model):
         """
         given, states = self.network.resolve(expression), self.as_states(states)
         tree = self._separation.exact(given) or self._averaged(given)
-        return self.jumps.values([tree], states, averages_in(self._separation, [tree], self.averages))[:, 0]
+        return self.jumps.values([tree], states, self._averager.means_in([tree]))[:, 0]
 
     @property
     def parameters(self) -> Mapping[str, float]:

@@ -1,77 +1,135 @@
-"""Work out averages over fast reactions when their slow variables are first met, and keep them."""
+"""Give solvers the averages in a reduced model's laws, by the cheapest method that applies."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from switchlib.expressions.tree import Call, Tree, names, subtrees
+from switchlib.expressions.tree import Call, Tree, names, subtrees, to_text
+from switchlib.markov.state_set import add_all, empty_set
 from switchlib.models.model import Array
-from switchlib.reduction.fast_group import FastGroup
+from switchlib.reduction.blocks import block_around
+from switchlib.reduction.cache import Cache
+from switchlib.reduction.closed_form import closed_form
+from switchlib.reduction.guards import read_guard
+from switchlib.reduction.listing import Listing
 from switchlib.reduction.separation import Separation
+from switchlib.reduction.work import Budget, Work, carry_on
+
+BATCH = 8_192  # keys in one use of a closed form, which bounds its memory and the wait for Ctrl-C
 
 
-def possible(group: int, change: Array) -> Call:
-    """A mean that reads 1 where a group's totals may change by `change`, and 0 elsewhere."""
-    return Call("mean", (Call("possible", (float(group), *map(float, change))),))
+@dataclass(frozen=True)
+class Averager:
+    """What all the means of one reduced model share."""
+
+    separation: Separation
+    averages: str  # "master" or "rate"
+    budget: Budget | None = None
+    cache: Cache = field(default_factory=Cache)
+
+    def means_in(self, trees: Sequence[Tree]) -> tuple["GroupMeans", ...]:
+        """What gives the values of all the `mean` nodes in some trees."""
+        calls = (part for tree in trees for part in subtrees(tree) if isinstance(part, Call))
+        by_groups: dict[tuple[int, ...], list[Tree]] = defaultdict(list)
+        for inside in dict.fromkeys(call.args[0] for call in calls if call.op == "mean"):
+            guard = read_guard(inside)
+            groups = [guard[0]] if guard else sorted(self.separation.groups_in(inside))
+            by_groups[tuple(groups)].append(inside)
+        return tuple(GroupMeans(self, groups, insides) for groups, insides in by_groups.items())
 
 
-def averages_in(separation: Separation, trees: Sequence[Tree], averages: str) -> tuple["_Store", ...]:
-    """What gives the values of all the `mean` nodes in some trees."""
-    found = (part for tree in trees for part in subtrees(tree) if isinstance(part, Call))
-    needs: dict[tuple[int, ...], tuple[list[Tree], list[Call]]] = {}
-    for inside in dict.fromkeys(part.args[0] for part in found if part.op == "mean"):
-        if isinstance(inside, Call) and inside.op == "possible":
-            needs.setdefault((_numbers(inside)[0],), ([], []))[1].append(inside)
-        else:
-            groups = tuple(sorted(separation.groups_in(inside)))
-            needs.setdefault(groups, ([], []))[0].append(inside)
-    return tuple(_Store(separation, groups, *needs[groups], averages) for groups in needs)
+class GroupMeans:
+    """The means of `insides`, which need one fast group or several jointly. See `Averages`.
 
+    A key has the group's totals, and then the slow species that the group or the means read.
+    """
 
-def _numbers(guard: Call) -> list[int]:
-    return [int(arg) for arg in guard.args if isinstance(arg, float)]
-
-
-class _Store:
-    """The means that need one group, or several jointly, keyed by the variables that they read."""
-
-    def __init__(
-        self,
-        separation: Separation,
-        groups: tuple[int, ...],
-        trees: list[Tree],
-        guards: list[Call],
-        averages: str,
-    ) -> None:
-        self.group = separation.groups[groups[0]]
-        if len(groups) > 1:
-            members = sorted(j for g in groups for j in separation.groups[g].members)
-            self.group = FastGroup(separation.network, members, separation.weights)
-        self.compute = self.group.master_means if averages == "master" else self.group.rate_means
-        self.trees, self.changes = trees, [np.array(_numbers(g)[1:], np.int64) for g in guards]
-        self.width = len(trees) + len(guards)
-        read = dict.fromkeys([*self.group.reads, *(n for tree in trees for n in names(tree))])
+    def __init__(self, averager: Averager, groups: tuple[int, ...], insides: Sequence[Tree]) -> None:
+        separation = averager.separation
+        self.averager = averager
+        self.group = separation.joined(groups)
+        guards = {inside: guard[1] for inside in insides if (guard := read_guard(inside))}
+        self.trees = [inside for inside in insides if inside not in guards]
+        self.guarded_changes = list(guards.values())
+        self.nodes = tuple(Call("mean", (inside,)) for inside in (*self.trees, *guards))
+        read = dict.fromkeys([*self.group.reads, *(name for tree in self.trees for name in names(tree))])
         self.context = [name for name in read if name not in self.group.species]
         self.columns = (*self.group.totals.tolist(), *map(separation.variables.index, self.context))
-        self.nodes = tuple(Call("mean", (inside,)) for inside in (*trees, *guards))
-        self.known: dict[tuple[int, ...], Array] = {}
-
-    def block(self, key: Array, check: Callable[[], None]) -> tuple[Array, Array]:
-        return key[None], self.at(key[None])
+        self.varies = separation.is_moving[list(self.columns)]
+        self.closed_form = closed_form(self.group, self.trees, averager.averages)
+        self.is_cheap = self.group.always_feasible and bool(self.closed_form or not self.trees)
 
     def at(self, keys: Array) -> Array:
-        rows = [tuple(row) for row in keys.tolist()]
-        if new := [key for key in dict.fromkeys(rows) if key not in self.known]:
-            self.known.update(zip(new, self._work_out(new), strict=True))
-        return np.array([self.known[key] for key in rows]).reshape(len(rows), self.width)
+        """Each mean (columns) at each of `keys` (rows)."""
+        distinct, numbers = _distinct(keys)
+        means = np.full((len(distinct), len(self.nodes)), np.nan)
+        if self.is_cheap:
+            for start in range(0, len(distinct), BATCH):
+                means[start : start + BATCH] = self._cheaply(distinct[start : start + BATCH], carry_on)
+        for row in np.flatnonzero(~np.isfinite(means).all(axis=1)):
+            means[row] = self._by_listing(distinct[row], carry_on)
+        return means[numbers]
 
-    def _work_out(self, keys: list[tuple[int, ...]]) -> Array:
-        count = len(self.group.totals)
-        totals = np.array([key[:count] for key in keys], np.int64).reshape(len(keys), count)
-        values, rows = np.zeros((len(keys), self.width)), np.flatnonzero(self.group.feasible(totals))
-        if len(rows) and self.trees:
-            contexts = [dict(zip(self.context, keys[row][count:], strict=True)) for row in rows]
-            values[rows, : len(self.trees)] = self.compute(self.trees, totals[rows], contexts)
-        for column, change in enumerate(self.changes, len(self.trees)):
-            values[:, column] = self.group.feasible(totals + change)
-        return values
+    def block(self, key: Array, check: Callable[[], None]) -> tuple[Array, Array]:
+        """`key` with those of its neighbours that have a closed form, and their means."""
+        key = np.asarray(key, np.int64)
+        if self.is_cheap:
+            keys = block_around(key, self.varies)
+            means = self._cheaply(keys, check)
+            is_found = np.isfinite(means).all(axis=1)
+            if is_found.all():
+                return keys, means
+            if np.all(keys[is_found] == key, axis=1).any():
+                return keys[is_found], means[is_found]
+        return np.array([key]), np.array([self._by_listing(key, check)])
+
+    def _cheaply(self, keys: Array, check: Callable[[], None]) -> Array:
+        """The means in closed form. A row that is not finite has none."""
+        totals = keys[:, : len(self.group.totals)]
+        means = np.zeros((len(keys), len(self.nodes)))
+        if self.closed_form:
+            rows = np.flatnonzero(np.all(totals >= 0, axis=1))
+            counts = np.array(keys[rows, totals.shape[1] :].T, float, order="C")
+            context = dict(zip(self.context, counts, strict=True))
+            work = Work(self.averager.budget, tuple(self.group.members), check)
+            means[rows, : len(self.trees)] = self.closed_form.means(totals[rows], context, work)
+        for column, change in enumerate(self.guarded_changes, len(self.trees)):
+            means[:, column] = np.all(totals + change >= 0, axis=1)
+        return means
+
+    def _by_listing(self, key: Array, check: Callable[[], None]) -> Array:
+        task = (self._label, key.tobytes())
+        means = self.averager.cache.get(task)
+        if means is None:
+            means = self._list(key, Work(self.averager.budget, task, check))
+            self.averager.cache.put(task, means)
+        return means
+
+    def _list(self, key: Array, work: Work) -> Array:
+        totals = key[: len(self.group.totals)]
+        context = dict(zip(self.context, key[len(totals) :].tolist(), strict=True))
+        means = np.zeros(len(self.nodes))
+        listing = Listing(self.group, totals, context, work)
+        if self.trees and listing.is_feasible():
+            method = listing.master_means if self.averager.averages == "master" else listing.rate_means
+            means[: len(self.trees)] = method(self.trees)
+        for column, change in enumerate(self.guarded_changes, len(self.trees)):
+            means[column] = Listing(self.group, totals + change, context, work).is_feasible()
+        return means
+
+    @cached_property
+    def _label(self) -> str:
+        """Tells these means from the model's others."""
+        return ", ".join(map(to_text, self.nodes))
+
+
+def _distinct(keys: Array) -> tuple[Array, Array]:
+    """The distinct rows of `keys`, and which of them each row is."""
+    if len(keys) < 2:
+        return np.asarray(keys, np.int64), np.arange(len(keys))
+    known = empty_set(*keys.shape)
+    numbers = add_all(known, keys)
+    return known.states[: known.size[0]].astype(np.int64), numbers

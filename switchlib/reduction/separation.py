@@ -67,6 +67,14 @@ class Separation:
         self.variables = tuple(self._name(dict(zip(species, w, strict=True))) for w in rows)
         self.groups = [FastGroup(network, sorted(members), self.weights) for members, _ in coupled]
         self._group_of = {s: g for g, group in enumerate(self.groups) for s in group.species}
+        self.is_moving = np.count_nonzero(network.changes @ self.weights.T, axis=0) > 0
+
+    def joined(self, groups: Sequence[int]) -> FastGroup:
+        """Several groups as one, for a mean that does not factorise."""
+        if len(groups) == 1:
+            return self.groups[groups[0]]
+        members = sorted(j for g in groups for j in self.groups[g].members)
+        return FastGroup(self.network, members, self.weights)
 
     def _name(self, weights: dict[Tree, float]) -> str:
         weights = {name: weight for name, weight in weights.items() if weight}

@@ -131,7 +131,7 @@ def test_a_network_like_phage_lambda_within_small_budgets(phage):
     whole = result.table.loc["dimerisation + binding (master)"]
     assert result.observable == "repressor" and whole["slow_variables"].count(",") == 1
     assert whole["speed_up"] > 30 and whole["verdict"] in ("safe", "undecided")
-    assert "max_work" in result.table.loc["binding (master)", "note"]
+    assert result.table.loc["binding (master)", "verdict"] != "failed"  # its averages are nearly free
 
 
 def test_dying_out_alike_is_not_agreement():
