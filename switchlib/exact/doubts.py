@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 
 from switchlib.engine.engine import states_met
 from switchlib.exact.answers import Answers, Crossing, Questions
-from switchlib.exact.newton import fixed_points
+from switchlib.exact.fixed_points import fixed_points
 from switchlib.exact.space import Space
 from switchlib.expressions.tree import names
 from switchlib.markov.chain import ENDLESS, HORIZON

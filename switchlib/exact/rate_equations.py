@@ -8,12 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from switchlib.errors import LimitError, whole
-from switchlib.exact import newton
+from switchlib.exact.fixed_points import fixed_points
 from switchlib.expressions.tree import evaluate
 from switchlib.labels import as_times, labelled_dataset, provenance
 from switchlib.models.model import Array
 from switchlib.models.network import Network
-from switchlib.reduction.steady_state import macroscopic
+from switchlib.reduction.rate_laws import RateLaws
+
+TOLERANCE = 1e-10  # of the integrator, far below anything that a plot shows
+MAX_STEPS = 100_000  # between two times; more means that the solution blows up
 
 
 class RateEquations:
@@ -33,14 +36,11 @@ class RateEquations:
         if not isinstance(network, Network):
             raise ValueError("Rate equations take a Network. For a reduced model, use its .network.")
         self.network = network
-        self._laws = [macroscopic(law, network.species) for law in network.laws]
+        self._laws = RateLaws(network.species, network.changes, network.laws)
 
     def drift(self, counts: Array) -> Array:
         """dx/dt, for counts whose last axis runs over the species."""
-        counts = np.asarray(counts, float)
-        values = dict(zip(self.network.species, np.moveaxis(counts, -1, 0), strict=True))
-        rates = [np.broadcast_to(evaluate(law, values), counts.shape[:-1]) for law in self._laws]
-        return np.stack(rates, axis=-1) @ self.network.changes
+        return self._laws.rates(np.asarray(counts, float)) @ self.network.changes
 
     def integrate(self, times: Any) -> xr.Dataset:
         """Every species and observable at the given times, from the initial state at time 0."""
@@ -48,14 +48,13 @@ class RateEquations:
 
         times = as_times(times)
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-            start, stops = self.network.initial_state, np.append(0, times)
             counts, report = odeint(
                 lambda x, _: self.drift(x.clip(0)),
-                start,
-                stops,
-                rtol=1e-10,
-                atol=1e-10,
-                mxstep=10**5,
+                self.network.initial_state,
+                np.append(0, times),
+                rtol=TOLERANCE,
+                atol=TOLERANCE,
+                mxstep=MAX_STEPS,
                 full_output=True,
             )
         if times[-1] > 0 and ("successful" not in report["message"] or not np.isfinite(counts).all()):
@@ -69,7 +68,7 @@ class RateEquations:
         Newton's method runs from `starts` scattered points, so one far from the rest can be missed.
         A species or observable that is itself called "stable" gets the column ``stable (count)``.
         """
-        points = newton.fixed_points(self.network, whole("starts", starts))
+        points = fixed_points(self.network, whole("starts", starts))
         table = pd.DataFrame(self._outputs(points.counts)).rename(columns={"stable": "stable (count)"})
         return table.assign(stable=np.all(points.growth < 0, axis=1))
 

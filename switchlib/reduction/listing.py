@@ -7,7 +7,7 @@ Petzold, J. Chem. Phys. 122, 014116, 2005), and the paper's Eq. 1.
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from switchlib.errors import LimitError
 from switchlib.expressions.tree import Tree
@@ -20,13 +20,15 @@ from switchlib.models.model import Array
 from switchlib.reduction.closed_form import runs_away
 from switchlib.reduction.conservation import TooManyStates, states_with_totals
 from switchlib.reduction.fast_group import FastGroup
-from switchlib.reduction.steady_state import macroscopic, steady_state
+from switchlib.reduction.newton import ACCEPTED, newton
+from switchlib.reduction.rate_laws import RateLaws
 from switchlib.reduction.work import Work
 
 MAX_MULTIPLICATIONS = 2e10  # in one elimination: some seconds
 FIRST_CAP = 24  # on an open species, above the largest total; enough for a Poisson mean of 2
 TAIL = 1e-14  # the share of all jumps that may be lost at the cap of an open species
 AGREEMENT = 1e-4  # between two steady states that count as one, in molecules and as a share
+NEUTRAL = 1e-6  # a growth rate this far below the largest slope is the error of the differences
 
 # Units of work, from timings of each step.
 WORK_PER_LIST = 3
@@ -35,7 +37,7 @@ WORK_PER_VALUE = 2e-4  # one law or mean in one state
 WORK_PER_MASTER_EQUATION = 12
 WORK_PER_JUMP = 2e-3  # each time that a jump is handled: looked up, sorted into classes, ordered
 WORK_PER_MULTIPLICATION = 3e-6
-WORK_PER_STEADY_STATE = 50
+WORK_PER_STEADY_STATE = 100
 
 
 class Listing:
@@ -48,11 +50,16 @@ class Listing:
         self.work = work
         self.first_caps = np.full(len(group.species), FIRST_CAP + np.abs(totals).max(initial=0))
 
+    def any_state(self) -> Array | None:
+        """A state of non-negative counts with these totals, if there is one."""
+        states = self._states(self.first_caps)
+        return states[0] if len(states) else None
+
     def is_feasible(self) -> bool:
         """Whether any state of non-negative counts has these totals."""
         if self.group.always_feasible:
             return bool(np.all(self.totals >= 0))
-        return len(self._states(self.first_caps)) > 0
+        return self.any_state() is not None
 
     def master_means(self, trees: Sequence[Tree]) -> Array:
         """Each tree's mean over the stationary distribution."""
@@ -62,22 +69,21 @@ class Listing:
     def rate_means(self, trees: Sequence[Tree]) -> Array:
         """Each tree at the steady state of the rate equations, which two far-apart starts must agree on."""
         group = self.group
-        laws = [macroscopic(law, group.species) for law in group.laws]
-
-        def drift(counts: Array) -> Array:
-            self.work.check()
-            rates = group.values(laws, counts.reshape(-1, len(group.species)), self.context)
-            return (rates @ group.changes).reshape(counts.shape)
-
+        laws = RateLaws(group.species, group.changes, group.laws, self.context)
         starts = self._states(self.first_caps)[[0, -1]]
-        self.work.charge(WORK_PER_STEADY_STATE * len(starts))
-        moves = linalg.orth(group.changes.T)
-        first, second = (steady_state(drift, start, moves) for start in starts)
-        if first is None or second is None or not np.allclose(first, second, AGREEMENT, AGREEMENT):
+        self.work.charge(WORK_PER_STEADY_STATE)
+        ends = newton(laws, starts, check=self.work.check)
+        counts, other = ends.counts
+        is_settled = (
+            np.all(ends.last_step <= ACCEPTED)
+            and np.isfinite(ends.jacobians).all()
+            and ends.growth([0, 1]).max() <= NEUTRAL * np.abs(ends.jacobians).max()
+        )
+        if not (is_settled and np.allclose(counts, other, AGREEMENT, AGREEMENT)):
             raise ValueError(self._message("have no unique steady state"))
         if group.always_feasible:
-            first[group.weights[self.totals == 0].any(axis=0)] = 0  # not even a rounding error
-        return self._values(trees, first[None])[0]
+            counts[group.weights[self.totals == 0].any(axis=0)] = 0  # not even a rounding error
+        return self._values(trees, counts[None])[0]
 
     def _stationary(self) -> tuple[Array, Array]:
         """The states that the fast reactions settle among, and the probability of each."""

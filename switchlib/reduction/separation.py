@@ -13,7 +13,7 @@ from switchlib.expressions.tree import Call, Tree, join, names, substitute, to_t
 from switchlib.models.network import Network
 from switchlib.reduction.conservation import conserved_totals
 from switchlib.reduction.fast_group import FastGroup
-from switchlib.reduction.steady_state import macroscopic
+from switchlib.reduction.rate_laws import macroscopic
 
 MAX_TERMS = 64
 Item = TypeVar("Item")

@@ -1,0 +1,44 @@
+"""Find the fixed points of a network's rate equations, by Newton's method from scattered starts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from switchlib.models.model import Array
+from switchlib.models.network import Network
+from switchlib.reduction.newton import ACCEPTED, newton
+from switchlib.reduction.rate_laws import RateLaws
+
+DECADES = 2  # the starts reach this far below one molecule, and above the largest initial count
+SAME = 1e-4  # two points this close, in molecules or as a share, are one
+
+
+class FixedPoints(NamedTuple):
+    """A row for each point."""
+
+    counts: Array
+    growth: Array  # the rate at which each kind of small disturbance grows
+
+
+def fixed_points(network: Network, starts: int, below_zero: float = 0.0) -> FixedPoints:
+    """The steady states that share the initial state's conserved totals.
+
+    One with a count that is negative by less than `below_zero` is given with that count at 0.
+    """
+    laws = RateLaws(network.species, network.changes, network.laws)
+    origin = network.initial_state.astype(float)
+    highest = DECADES + np.log10(1 + origin.max())
+    scattered = 10 ** np.random.default_rng(0).uniform(-DECADES, highest, (starts, len(origin)))
+    ends = newton(laws, scattered, origin)
+    counts = ends.counts
+    with np.errstate(all="ignore"):
+        drift = laws.rates(counts) @ network.changes
+        residual = np.abs(drift).max(axis=1) / (1 + np.abs(ends.jacobians).max(axis=(1, 2)))
+
+    found: list[int] = []
+    allowed = ACCEPTED + below_zero * ends.is_pinned
+    for start in np.flatnonzero((ends.last_step < allowed) & (residual < allowed)).tolist():
+        if not np.isclose(counts[start], counts[found], rtol=SAME, atol=SAME).all(axis=1).any():
+            found.append(start)
+    found.sort(key=lambda start: tuple(counts[start]))
+    return FixedPoints(counts[found], ends.growth(found))

@@ -1,0 +1,67 @@
+"""The right-hand side of rate equations, and its Jacobian."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from switchlib.expressions.algebra import falling_factorials, mass_action
+from switchlib.expressions.tree import Call, Tree, evaluate, join, names
+from switchlib.models.model import Array
+
+SHIFT = 1e-6  # of a count, for central differences; near the cube root of the rounding error
+SMALL_COUNT = 1e-3  # is added to the count first, so that 0 is shifted too
+
+
+def macroscopic(law: Tree, continuous: Sequence[str]) -> Tree:
+    """Under mass action, X(X - 1) becomes X**2 for continuous species. Other laws stay."""
+    if not mass_action(law, names(law)):
+        return law
+    orders, rest = falling_factorials(law, continuous)
+    powers = [name if n == 1 else Call("**", (name, float(n))) for name, n in orders.items()]
+    return join("*", [*rest, *powers])
+
+
+class RateLaws:
+    """dx/dt for continuous `species`. The `context` gives any other counts that the laws read."""
+
+    def __init__(
+        self,
+        species: Sequence[str],
+        changes: Array,
+        laws: Sequence[Tree],
+        context: Mapping[str, int] | None = None,
+    ) -> None:
+        self.columns = {name: j for j, name in enumerate(species)}
+        self.changes = changes
+        self.laws = [macroscopic(law, species) for law in laws]
+        self.context = {name: float(count) for name, count in (context or {}).items()}
+
+    def rates(self, counts: Array) -> Array:
+        """The rate of each law, for counts whose last axis runs over the species."""
+        values = self._values(counts)
+        rates = np.empty((*counts.shape[:-1], len(self.laws)))
+        for number, law in enumerate(self.laws):
+            rates[..., number] = evaluate(law, values)
+        return rates
+
+    def jacobians(self, counts: Array) -> Array:
+        """For each row of counts, the slope of dx_i/dt along x_j at [i, j], by differences.
+
+        A law reads few species, so each law is varied by itself.
+        """
+        values = self._values(counts)
+        shifts = SHIFT * (counts.T + SMALL_COUNT)
+        ends = np.stack([counts.T + shifts, np.maximum(counts.T - shifts, 0)], axis=1)
+        slopes = np.zeros((len(self.columns), len(self.columns), len(counts)))
+        for law, change in zip(self.laws, self.changes, strict=True):
+            moved = np.flatnonzero(change)
+            for name in names(law):
+                if name in self.columns:
+                    j = self.columns[name]
+                    above, below = evaluate(law, values | {name: ends[j]})
+                    slopes[moved, j] += change[moved, None] * ((above - below) / (ends[j, 0] - ends[j, 1]))
+        return np.ascontiguousarray(np.moveaxis(slopes, -1, 0))
+
+    def _values(self, counts: Array) -> dict[str, Any]:
+        return self.context | dict(zip(self.columns, np.moveaxis(counts, -1, 0).copy(), strict=True))
