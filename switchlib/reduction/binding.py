@@ -16,6 +16,7 @@ from switchlib.expressions.tree import Tree
 from switchlib.models.model import Array
 from switchlib.reduction.conservation import own_species
 from switchlib.reduction.equilibrium import equilibrium
+from switchlib.reduction.marginal import Marginal
 from switchlib.reduction.partition import Partition
 
 IMBALANCE = 1e-10  # the relative mismatch of constants around a cycle that is put down to rounding
@@ -28,6 +29,11 @@ class Binding:
         self.weights = np.array(weights, order="C")
         self.log_constants = log_constants
         self.partition = Partition(self.weights, log_constants)
+        self._marginals: dict[int, Marginal] = {}
+
+    def marginal(self, i: int) -> Marginal:
+        """The distribution of species i."""
+        return self._marginals.setdefault(i, Marginal(self.weights, self.log_constants, i))
 
     def probabilities(self, states: Array) -> Array:
         """The stationary distribution over all the `states` that share some totals."""

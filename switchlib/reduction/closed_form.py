@@ -9,13 +9,38 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from switchlib.expressions.algebra import mass_action
-from switchlib.expressions.tree import Tree
+from switchlib.expressions.tree import Tree, names
 from switchlib.models.model import Array
 from switchlib.reduction.fast_group import FastGroup
 from switchlib.reduction.work import Work
 
 
 class ClosedForm:
+    """The means of some trees: `moments` for those that are mass action, and `functions` for the rest.
+
+    A function is a tree with the one bounded species that it reads, under the number of its column.
+    """
+
+    def __init__(self, moments: "Moments", functions: Mapping[int, tuple[Tree, str]]) -> None:
+        self.moments = moments
+        self.functions = functions
+        self.width = len(moments.constants) + len(functions)
+        self.moment_columns = [column for column in range(self.width) if column not in functions]
+
+    def means(self, totals: Array, context: Mapping[str, Array], work: Work) -> Array:
+        """Each mean (columns) at each row of totals. A row that is not finite needs another method."""
+        group = self.moments.group
+        means = np.empty((len(totals), self.width))
+        if self.moment_columns:
+            means[:, self.moment_columns] = self.moments.means(totals, context, work)
+        for column, (tree, name) in self.functions.items():
+            assert group.binding
+            marginal = group.binding.marginal(group.bounded_species.index(name))
+            means[:, column] = marginal.means(tree, name, totals, context, work)
+        return means
+
+
+class Moments:
     """The means of ``constants[j]`` times the falling factorials of the orders ``orders[j]``."""
 
     def __init__(self, group: FastGroup, constants: Array, orders: Array, averages: str) -> None:
@@ -27,7 +52,7 @@ class ClosedForm:
         self.bounded_orders = orders[~self.is_open][:, ~group.is_open]
 
     def means(self, totals: Array, context: Mapping[str, Array], work: Work) -> Array:
-        """Each mean (columns) at each row of totals. A row that is not finite needs another method."""
+        """As `ClosedForm.means`."""
         group = self.group
         means = np.empty((len(totals), len(self.constants)))
         wanted = len(self.bounded_orders)
@@ -59,16 +84,31 @@ class ClosedForm:
 
 def closed_form(group: FastGroup, trees: Sequence[Tree], averages: str) -> ClosedForm | None:
     """The closed form for the means of all these trees, or None if there is none."""
-    forms = [form for tree in trees if (form := mass_action(tree, group.species))]
-    if not trees or len(forms) < len(trees):
+    forms = []
+    functions = {}
+    for column, tree in enumerate(trees):
+        read = [name for name in names(tree) if name in group.species]
+        if form := mass_action(tree, group.species):
+            forms.append(form)
+        elif len(read) == 1 and read[0] in group.bounded_species and group.binding:
+            functions[column] = (tree, read[0])
+        else:
+            return None
+    orders = np.array([[form.orders.get(name, 0) for name in group.species] for form in forms], np.int64)
+    orders = orders.reshape(len(forms), len(group.species))
+    if not trees or not _has_moments(group, orders):
         return None
-    orders = np.array([[form.orders.get(name, 0) for name in group.species] for form in forms])
+    constants = np.array([form.constant for form in forms])
+    return ClosedForm(Moments(group, constants, orders, averages), functions)
+
+
+def _has_moments(group: FastGroup, orders: Array) -> bool:
     is_first_order = orders.sum(axis=1) == 1
-    if group.is_open.any() and not (group.turnover and not orders[~is_first_order][:, group.is_open].any()):
-        return None
-    if not (group.is_open.all() or (is_first_order.all() and group.conversions) or group.binding):
-        return None
-    return ClosedForm(group, np.array([form.constant for form in forms]), orders, averages)
+    if orders[~is_first_order][:, group.is_open].any():
+        return False
+    if group.is_open.any() and not (group.turnover and len(orders)):
+        return False  # only working out their means shows that the open species settle
+    return bool(group.is_open.all() or (is_first_order.all() and group.conversions) or group.binding)
 
 
 def runs_away(group: FastGroup, context: Mapping[str, int]) -> bool:

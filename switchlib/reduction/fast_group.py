@@ -34,6 +34,7 @@ class FastGroup:
         self.weights = weights[self.totals][:, self.columns]
         self.reads = [name for law in self.laws for name in names(law) if name not in self.species]
         self.is_open = ~bounded_species(self.weights)
+        self.bounded_species = [self.species[i] for i in np.flatnonzero(~self.is_open)]
         # Then any totals that are not negative belong to some state.
         self.always_feasible = None not in own_species(self.weights) and bool(np.all(self.weights >= 0))
 
@@ -42,9 +43,9 @@ class FastGroup:
         """The reactions of the species that are not open, if they only bind and unbind."""
         bounded = np.flatnonzero(~self.is_open)
         channels = np.flatnonzero(self.changes[:, bounded].any(axis=1))
-        species = [self.species[i] for i in bounded]
+        changes = self.changes[channels][:, bounded]
         laws = [self.laws[j] for j in channels]
-        return as_binding(species, self.changes[channels][:, bounded], laws, self.weights[:, bounded])
+        return as_binding(self.bounded_species, changes, laws, self.weights[:, bounded])
 
     @cached_property
     def conversions(self) -> FirstOrder | None:

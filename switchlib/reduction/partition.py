@@ -7,7 +7,7 @@ the mean of prod_i x_i (x_i - 1)...(x_i - n_i + 1) is prod_i c_i**n_i Z(s - w n)
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class Partition:
     """
 
     def __init__(self, weights: Array, log_constants: Array) -> None:
-        self.weights = weights
+        self.weights = np.ascontiguousarray(weights)
         self.log_constants = log_constants
         self.log_z = np.zeros((1,) * len(weights))
         self._growing = threading.Lock()
@@ -37,26 +37,30 @@ class Partition:
     def moments(self, totals: Array, orders: Array, work: Work) -> Array:
         """The factorial moment of each row of `orders` at each row of totals; NaN beyond the largest grid."""
         moments = np.full((len(totals), len(orders)), np.nan)
-        cells = np.prod(totals + 1.0, axis=1)
-        covered = cells <= MAX_CELLS
-        if covered.any():
-            work.charge(WORK_PER_TERM * len(self.log_constants) * cells[covered].max())
-            moments[covered] = self._covered_moments(totals[covered], orders, work.check)
-        return moments
-
-    def _covered_moments(self, totals: Array, orders: Array, check: Callable[[], None]) -> Array:
-        needed = totals.max(axis=0) + 1
-        if _cells(needed) > MAX_GRID:  # no one grid holds them all, so halve their widest range
-            side = totals[:, np.argmax(needed / (totals.min(axis=0) + 1))]
-            is_low = side <= (side.min() + side.max()) // 2
-            moments = np.empty((len(totals), len(orders)))
-            for rows in (is_low, ~is_low):
-                moments[rows] = self._covered_moments(totals[rows], orders, check)
-            return moments
-        log_z = self._grid(needed, check)
         taken = orders @ self.weights.T
         log_factors = (orders * self.log_constants).sum(axis=1)
-        return _ratios(log_z.ravel(), np.array(log_z.shape), np.ascontiguousarray(totals), taken, log_factors)
+        for rows, log_z in self.grids(totals, work):
+            covered = np.ascontiguousarray(totals[rows])
+            moments[rows] = _ratios(log_z.ravel(), np.array(log_z.shape), covered, taken, log_factors)
+        return moments
+
+    def grids(self, totals: Array, work: Work) -> Iterator[tuple[Array, Array]]:
+        """Numbers of rows of `totals`, with log Z on a grid that holds them. Rows too large are left out."""
+        cells = np.prod(totals + 1.0, axis=1)
+        covered = np.flatnonzero(cells <= MAX_CELLS)
+        if not len(covered):
+            return
+        work.charge(WORK_PER_TERM * len(self.log_constants) * cells[covered].max())
+        waiting = [covered]
+        while waiting:
+            rows = waiting.pop()
+            needed = totals[rows].max(axis=0) + 1
+            if _cells(needed) <= MAX_GRID:
+                yield rows, self._grid(needed, work.check)
+            else:  # no one grid holds them all, so halve their widest range
+                side = totals[rows, np.argmax(needed / (totals[rows].min(axis=0) + 1))]
+                is_low = side <= (side.min() + side.max()) // 2
+                waiting += [rows[is_low], rows[~is_low]]
 
     def _grid(self, needed: Array, check: Callable[[], None]) -> Array:
         """log Z on a grid of at least the shape `needed`. One thread extends it, and the others wait."""
@@ -129,7 +133,7 @@ def _fill(
             for i in range(species):
                 if terms[i] > -np.inf:
                     scaled += weights[counted, i] * math.exp(terms[i] - largest)
-            log_z[cell] = largest + math.log(scaled / totals[counted])
+            log_z[cell] = largest + math.log(scaled / totals[counted]) if scaled else -np.inf
         for k in range(units - 1, -1, -1):  # on to the next cell
             totals[k] += 1
             if totals[k] < shape[k]:

@@ -20,7 +20,7 @@ class Stop(Exception):
     pass
 
 
-@pytest.mark.parametrize("model", [pair(), pair("C**2"), pair(reverse="abs(C)")])
+@pytest.mark.parametrize("model", [pair(), pair("C**2"), pair("sqrt(C * A)"), pair(reverse="abs(C)")])
 def test_the_total_does_not_depend_on_order_threads_or_earlier_calls(model):
     keys = np.random.default_rng(1).integers(0, 300, (20, 2))
     model.propensities(keys)

@@ -37,6 +37,11 @@ GROUPS = {
     ),
     "a cascade": (["-> N; 1 + P/9", "N -> N + M; N", "N -> ; 3*N", "M -> ; 2*M"], PROTEIN, {}),
     "a species that copies itself": (["-> M; 1", "M -> 2 M; M*P / (1 + P)", "M -> ; 2*M"], PROTEIN, {}),
+    "Hill functions of a dimer and of a monomer, beside an operator": (
+        ["2 A -> D; A*(A - 1)", "D -> 2 A; 2*D", "G + D -> H; G*D", "H -> G + D; H"],
+        ["-> A; 9 / (1 + D**2)", "-> P; G + 1 / (1 + A*P)", "A -> ; A", "P -> ; P*sqrt(H)"],
+        {"G": 2},
+    ),
     "binding": (
         ["2 A -> D; A*(A - 1)", "D -> 2 A; 2*D", "G + D -> H; G*D", "H -> G + D; H"],
         ["-> A; 3*G", "A -> ; A", "D -> ; D*(D - 1)"],
@@ -44,7 +49,7 @@ GROUPS = {
     ),
 }
 PAIR = ["A + B -> C; A*B / 100", "C -> A + B; C"], ["-> A; 1", "-> B; 1", "C -> ; C"], {}
-HILL = ["2 A -> D; A*(A - 1)", "D -> 2 A; 5*D"], ["-> A; 9 / (1 + D**2)", "A -> ; A"], {}
+HILL = ["2 A -> D; A*(A - 1)", "D -> 2 A; 5*D"], ["-> A; 9 / (1 + D**2 + A)", "A -> ; A"], {}
 
 
 def reduce(fast, slow, initial, disguise=False, **options):
@@ -155,11 +160,18 @@ def test_the_grid_is_extended_and_past_its_limit_no_master_equation_is_solved(mo
     assert grid.log_z.shape[0] > 100 and grid.log_z[5, 5] == marker
 
 
-def test_any_function_of_a_complex_is_averaged_without_a_master_equation(monkeypatch):
+def test_any_function_of_bound_species_is_averaged_without_a_master_equation(monkeypatch):
     states = [[total] for total in (0, 1, 2, 7, 60)]
     expected = reduce(*HILL, disguise=True).propensities(states)
     monkeypatch.delattr(listing, "gth")
     assert reduce(*HILL).propensities(states) == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_function_of_one_species_is_read_only_at_possible_counts_and_has_no_largest():
+    model = reduce(*HILL)
+    assert model.average("1 / A", [[3]])[0] == pytest.approx((1 / 3 + 6 / 5) / (1 + 6 / 5))  # A is odd
+    totals = [[4_094], [4_096], [50_000]]
+    assert model.average("abs(D)", totals) == pytest.approx(model.average("D", totals), rel=1e-9)
 
 
 def test_the_cache_drops_the_least_recently_used_rows():
