@@ -56,6 +56,8 @@ def newton(
     """
     follow = origin is None
     moves = linalg.orth(laws.changes.T.astype(float))
+    if follow and moves.shape[1] == len(moves):
+        moves = np.eye(len(moves))  # a rotation would spill rounding errors into counts that are 0
     counts = starts.astype(float)
     lengths = np.full(len(counts), FIRST_LENGTH if follow else np.inf)
     last_step = np.full(len(counts), np.inf)
