@@ -1,5 +1,6 @@
 """Recognise the shapes of expression that allow a shortcut: products, linear forms, mass action."""
 
+import math
 from collections.abc import Container, Mapping
 from typing import NamedTuple
 
@@ -15,14 +16,16 @@ def factors(tree: Tree) -> list[Tree]:
             return [-1.0, *factors(tree.args[0])]
         if tree.op == "/":
             top, bottom = tree.args
-            inverse = 1 / bottom if isinstance(bottom, float) and bottom else None
-            return [*factors(top), inverse or Call("/", (1.0, bottom))]
+            if isinstance(bottom, float) and bottom and not math.isinf(bottom):
+                return [*factors(top), 1 / bottom]
+            return [*factors(top), Call("/", (1.0, bottom))]
     return [tree]
 
 
 def split_constant(tree: Tree) -> tuple[float, list[Tree]]:
     """The numerical coefficient of a product, and its other factors."""
-    coefficient, others = 1.0, list[Tree]()
+    coefficient = 1.0
+    others: list[Tree] = []
     for factor in factors(tree):
         if isinstance(factor, float):
             coefficient *= factor
@@ -50,10 +53,15 @@ def weighted_sum(weights: Mapping[Tree, float]) -> Tree:
     terms: list[Tree] = []
     for term, weight in weights.items():
         if weight:
-            size = abs(float(weight))
-            scaled = term if size == 1 else size if term == 1.0 else Call("*", (size, term))
+            scaled = _times(abs(float(weight)), term)
             terms.append(scaled if weight > 0 else Call("-", (scaled,)))
     return join("+", terms)
+
+
+def _times(size: float, term: Tree) -> Tree:
+    if size == 1:
+        return term
+    return size if term == 1.0 else Call("*", (size, term))
 
 
 def shifted_name(tree: Tree) -> tuple[str, float] | None:
@@ -78,7 +86,8 @@ def falling_factorials(tree: Tree, species: Container[str]) -> tuple[dict[str, i
     for name in dict.fromkeys(shape[0] for shape in shapes if shape and shape[0] in species):
         while (name, orders.get(name, 0)) in shapes:
             position = shapes.index((name, orders.get(name, 0)))
-            del shapes[position], rest[position]
+            del shapes[position]
+            del rest[position]
             orders[name] = orders.get(name, 0) + 1
     return orders, rest
 

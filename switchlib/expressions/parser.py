@@ -13,7 +13,7 @@ from typing import NoReturn
 from switchlib.errors import is_number, unknown
 from switchlib.expressions.tree import FUNCTIONS, MAX_DEPTH, Call, Tree, join
 
-MAX_LENGTH = 100_000
+MAX_LENGTH = 100_000  # characters; ten for each part of the largest tree
 NAME = r"[^\W\d]\w*"
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _TOKEN = re.compile(rf"{_NUMBER}|{NAME}|\*\*|\S")
@@ -113,6 +113,7 @@ def _function(name: str, args: tuple[Tree, ...]) -> Call:
     if name not in FUNCTIONS:
         raise unknown("function", name, FUNCTIONS)
     count = FUNCTIONS[name][0]
-    if len(args) != (count or max(len(args), 2)):
+    fits = len(args) >= 2 if count is None else len(args) == count
+    if not fits:
         raise ValueError(f"{name}() takes {count or 'two or more'} argument(s), not {len(args)}.")
     return Call(name, args)

@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-MAX_DEPTH = 100
-MAX_SIZE = 10_000
+MAX_DEPTH = 100  # keeps recursion over a tree well within Python's limit
+MAX_SIZE = 10_000  # definitions that use each other can double a tree's size at every step
 
 
 def _chained(operation: Any) -> Callable[..., Any]:
@@ -54,10 +54,22 @@ class Call:
     args: tuple["Tree", ...]
     depth: int = field(init=False, compare=False, repr=False)
     size: int = field(init=False, compare=False, repr=False)
+    names: tuple[str, ...] = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "depth", 1 + max(getattr(arg, "depth", 0) for arg in self.args))
-        object.__setattr__(self, "size", 1 + sum(getattr(arg, "size", 1) for arg in self.args))
+        depth = 0
+        size = 0
+        read: list[str] = []
+        for arg in self.args:
+            if isinstance(arg, Call):
+                depth = max(depth, arg.depth)
+                size += arg.size
+                read += arg.names
+            else:
+                size += 1
+                if isinstance(arg, str):
+                    read.append(arg)
+        vars(self).update(depth=depth + 1, size=size + 1, names=tuple(dict.fromkeys(read)))
         if self.depth > MAX_DEPTH or self.size > MAX_SIZE:
             raise ValueError(
                 f"An expression may be nested {MAX_DEPTH} deep and have {MAX_SIZE:,} parts, "
@@ -85,18 +97,23 @@ def subtrees(tree: Tree) -> Iterator[Tree]:
 
 def names(tree: Tree) -> list[str]:
     """The names in a tree, in order of first appearance."""
-    return list(dict.fromkeys(part for part in subtrees(tree) if isinstance(part, str)))
+    if isinstance(tree, Call):
+        return list(tree.names)
+    return [tree] if isinstance(tree, str) else []
 
 
 def evaluate(tree: Tree, values: Mapping[Any, Any]) -> Any:
     """The value of a tree, given a number or an array for each name and each `mean`."""
+    with np.errstate(all="ignore"):  # callers report NaN and infinity with their context
+        return _evaluate(tree, values)
+
+
+def _evaluate(tree: Tree, values: Mapping[Any, Any]) -> Any:
     if isinstance(tree, float):
         return tree
     if isinstance(tree, str) or tree.op == "mean":
         return values[tree]
-    args = [evaluate(arg, values) for arg in tree.args]
-    with np.errstate(all="ignore"):  # callers report NaN and infinity with their context
-        return OPERATIONS[tree.op](*args)
+    return OPERATIONS[tree.op](*[_evaluate(arg, values) for arg in tree.args])
 
 
 def substitute(tree: Tree, definitions: Mapping[str, Tree]) -> Tree:
@@ -110,24 +127,41 @@ def substitute(tree: Tree, definitions: Mapping[str, Tree]) -> Tree:
 
 
 _PRECEDENCE = {"+": 1, "-": 2, "*": 3, "/": 3, "**": 4}
+_ATOM = 5
 
 
-def to_text(tree: Tree, context: int = 0) -> str:
+def to_text(tree: Tree) -> str:
     """Print a tree so that parsing the text gives the same value."""
+    return _text(tree, 0)
+
+
+def _text(tree: Tree, context: int) -> str:
+    """A tree as text, in brackets if its precedence is below `context`."""
     if isinstance(tree, str):
         return tree
     if isinstance(tree, float):
-        text, precedence = repr(tree).removesuffix(".0"), 2 if np.signbit(tree) else 5
-    elif tree.op not in _PRECEDENCE:
-        return f"{tree.op}({', '.join(map(to_text, tree.args))})"
-    else:
+        text = repr(tree).removesuffix(".0")
+        precedence = _PRECEDENCE["-"] if text.startswith("-") else _ATOM
+    elif tree.op in _PRECEDENCE:
+        text = _operator_text(tree)
         precedence = _PRECEDENCE[tree.op]
-        first, *rest = tree.args
-        text = "-" * (tree.op == "-") + to_text(first, precedence + (tree.op in ("-", "**")))
-        for arg in rest:
-            part = to_text(arg, precedence + 1)
-            if tree.op == "+":
-                text += f" - {part[1:]}" if part.startswith("-") else f" + {part}"
-            else:
-                text += tree.op + part
+    else:
+        return f"{tree.op}({', '.join(map(to_text, tree.args))})"
     return f"({text})" if precedence < context else text
+
+
+def _operator_text(call: Call) -> str:
+    precedence = _PRECEDENCE[call.op]
+    first, *rest = call.args
+    if call.op == "-":
+        return "-" + _text(first, precedence + 1)
+    text = _text(first, precedence + 1 if call.op == "**" else precedence)
+    for arg in rest:
+        part = _text(arg, precedence + 1)
+        if call.op != "+":
+            text += call.op + part
+        elif part.startswith("-"):
+            text += f" - {part[1:]}"
+        else:
+            text += f" + {part}"
+    return text

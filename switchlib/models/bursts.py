@@ -7,7 +7,7 @@ from switchlib.errors import positive
 from switchlib.expressions.parser import NAME
 from switchlib.models.reaction import Law, Reaction
 
-MAX_SIZES = 2_000
+MAX_SIZES = 2_000  # each size is a reaction, and two such bursts must fit in a network
 
 
 class Burst(list[Reaction]):
@@ -60,7 +60,8 @@ def geometric_burst(name: str, species: str, propensity: Law, *, mean: float, ta
     >>> burst[1].equation, burst[1].propensity
     ('-> 2 A', '0.128*(k / (1 + B))')
     """
-    mean, tail = positive("mean", mean), positive("tail", tail, below=1)
+    mean = positive("mean", mean)
+    tail = positive("tail", tail, below=1)
     if not (isinstance(species, str) and re.fullmatch(NAME, species)):
         raise ValueError(f"A burst makes one species. Give its name, not {species!r}.")
     Reaction(name, f"-> 1 {species}", propensity)  # so that a slip is reported in the user's own words
@@ -69,7 +70,8 @@ def geometric_burst(name: str, species: str, propensity: Law, *, mean: float, ta
         raise ValueError(
             f"Bursts with mean={mean:g} need more than {MAX_SIZES:,} reactions at tail={tail:g}. Raise tail=."
         )
-    largest, ratio = max(math.ceil(sizes), 1), mean / (1 + mean)
+    largest = max(math.ceil(sizes), 1)
+    ratio = mean / (1 + mean)
     burst = Burst(
         Reaction(f"{name}_{n}", f"-> {n} {species}", f"{ratio**n / (1 + mean):.15g}*({propensity})")
         for n in range(1, largest + 1)

@@ -15,6 +15,8 @@ from switchlib.models.jumps import Array as Array
 from switchlib.models.jumps import Jumps
 from switchlib.models.reaction import Channel
 
+_ESCAPES = str.maketrans({"\t": r"\t", "\n": r"\n", "\r": r"\r"})
+
 
 class Model(ABC):
     """A Markov chain on integer states: a `Network`, or one with fast reactions eliminated.
@@ -86,18 +88,27 @@ class Model(ABC):
         return self.jumps.values(trees, self.as_states(states))
 
     def as_states(self, states: Any) -> Array:
-        """Rows of counts, from an array or from a table with a column for each variable."""
-        if hasattr(states, "keys"):
-            missing = [name for name in self.variables if name not in states]
-            if missing:
-                raise ValueError(f"The states have no value for {missing}. Give every variable.")
-            columns = np.broadcast_arrays(*(np.asarray(states[name]) for name in self.variables))
-            states = np.stack([column.ravel() for column in columns], axis=1)
-        rows = np.atleast_2d(states)
+        """Rows of counts, from an array or from a table with a column for each variable.
+
+        A table may leave out a variable that never changes. It then has its initial value.
+        """
+        rows = np.atleast_2d(self._table_as_rows(states) if hasattr(states, "keys") else states)
         is_whole = rows.dtype.kind == "i" or np.all(np.isfinite(rows) & (rows == np.floor(rows)))
         if rows.shape[1:] != (len(self.variables),) or not is_whole:
             raise ValueError(f"A state is a row of whole numbers, one each for {self.variables}.")
         return rows.astype(np.int64, copy=False)
+
+    def _table_as_rows(self, table: Any) -> Array:
+        missing = [
+            name for i, name in enumerate(self.variables) if name not in table and self.changes[:, i].any()
+        ]
+        if missing:
+            raise ValueError(f"The states have no value for {missing}. Give every variable that changes.")
+        columns = [
+            np.asarray(table[name] if name in table else start)  # noqa: SIM401 (any table, not only a dict)
+            for name, start in zip(self.variables, self.initial_state, strict=True)
+        ]
+        return np.stack([column.ravel() for column in np.broadcast_arrays(*columns)], axis=1)
 
     def describe(self, state: Array) -> str:
         """A state as text, for messages."""
@@ -114,15 +125,17 @@ class Model(ABC):
 
     def table(self) -> pd.DataFrame:
         """The reactions and their propensities, a row for each direction."""
-        rows = [(c.name, c.equation, to_text(c.law)) for c in self.channels]
-        return pd.DataFrame(rows, columns=["name", "equation", "propensity"]).set_index("name")
+        return pd.DataFrame(self._rows(), columns=["name", "equation", "propensity"]).set_index("name")
+
+    def _rows(self) -> list[tuple[str, str, str]]:
+        return [(channel.name, channel.equation, to_text(channel.law)) for channel in self.channels]
 
     def _summary(self) -> list[str]:
         values = ", ".join(f"{name} = {value:g}" for name, value in self.parameters.items())
         return [f"Parameters: {values or 'none'}", f"Start: {self.describe(self.initial_state)}"]
 
     def __repr__(self) -> str:
-        return "\n".join([self.table().to_string(), *self._summary()])
+        return "\n".join([*_table_lines(self._rows()), *self._summary()])
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<p>{html.escape(line)}</p>" for line in self._summary())
@@ -139,6 +152,16 @@ class Model(ABC):
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("Models are immutable. Use replace() to get a changed copy.")
+
+
+def _table_lines(rows: list[tuple[str, str, str]]) -> list[str]:
+    """`Model.table` as pandas prints it, in a tenth of the time. Every result holds this text."""
+    cells = [("", "equation", "propensity"), ("name", "", "")]
+    cells += [(name.translate(_ESCAPES), f" {equation}", f" {law}") for name, equation, law in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [
+        f"{name:<{widths[0]}} {equation:>{widths[1]}} {law:>{widths[2]}}" for name, equation, law in cells
+    ]
 
 
 def check_model(model: Any) -> None:

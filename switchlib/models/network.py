@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 from types import MappingProxyType
 from typing import Any, Self
@@ -13,10 +13,11 @@ import numpy as np
 from switchlib.errors import unknown, whole
 from switchlib.expressions.parser import NAME, parse
 from switchlib.expressions.tree import Tree, names, substitute
-from switchlib.models.jumps import MAX_COUNT
+from switchlib.models.jumps import MAX_COUNT, Array
 from switchlib.models.model import Model
-from switchlib.models.reaction import Law, Reaction
+from switchlib.models.reaction import Channel, Law, Reaction
 
+# The changes are a dense table of channels by species, which these keep under 400 MB.
 MAX_REACTIONS = 5_000
 MAX_SPECIES = 5_000
 
@@ -65,40 +66,29 @@ class Network(Model):
         observables: Mapping[str, str] | None = None,
         fixed: Iterable[str] = (),
     ) -> None:
-        reactions, fixed = _checked_reactions(reactions), as_names("fixed", fixed)
+        reactions = _checked_reactions(reactions)
+        fixed = as_names("fixed", fixed)
         parameters = _as_dict("parameters", parameters)
         observables = _as_dict("observables", observables)
         initial = _as_dict("initial", initial)
         channels = tuple(channel for reaction in reactions for channel in reaction.channels)
         trees = _parsed("Parameter", parameters) | _parsed("Observable", observables)
-
-        # A species outside every equation must be read by something, or it is a typing slip.
-        read = {name for tree in [*trees.values(), *(c.law for c in channels)] for name in names(tree)}
-        species = dict.fromkeys(name for c in channels for name in (*c.reactants, *c.products))
-        species |= dict.fromkeys(name for name in initial if name in read or name in fixed)
+        species = _species(channels, trees, initial, fixed)
         _check_names([*species, *parameters, *observables], len(species))
-        for name in (*initial, *fixed):
-            if name not in species:
-                raise unknown("species", name, species)
-        counts = [whole(f"The initial count of {s!r}", initial.get(s, 0), 0) for s in species]
-        if max(counts) >= MAX_COUNT:
+        _check_known("species", [*initial, *fixed], species)
+        counts = {name: whole(f"The initial count of {name!r}", initial.get(name, 0), 0) for name in species}
+        if max(counts.values()) >= MAX_COUNT:
             raise ValueError(f"Counts must be under {MAX_COUNT:.0e}. Use a smaller volume.")
-
-        column = {name: i for i, name in enumerate(species)}
-        changes = np.zeros((len(channels), len(species)), np.int64)
-        for row, channel in zip(changes, channels, strict=True):
-            for name in {*channel.reactants, *channel.products} - {*fixed}:
-                row[column[name]] = channel.change(name)
         self._set(
             reactions=reactions,
             channels=channels,
-            species=tuple(species),
-            variables=tuple(species),
+            species=species,
+            variables=species,
             fixed=fixed,
-            changes=changes,
-            initial_state=np.array(counts, np.int64),
+            changes=_changes(channels, species, fixed),
+            initial_state=np.array(list(counts.values()), np.int64),
             _given={"parameters": parameters, "observables": observables},
-            _definitions={name: float(counts[column[name]]) for name in fixed},
+            _definitions={name: float(counts[name]) for name in fixed},
         )
         self._define(trees)
         self._set(laws=tuple(self.expand(c.law, f"in reaction {c.name!r}:") for c in channels))
@@ -112,7 +102,8 @@ class Network(Model):
             loop = " -> ".join(error.args[1])
             raise ValueError(f"The definitions {loop} go in a circle. Give one a number.") from None
         for name in (name for name in order if name in trees):
-            value = self._definitions[name] = self.expand(trees[name], f"in {name!r}:")
+            value = self.expand(trees[name], f"in {name!r}:")
+            self._definitions[name] = value
             if name in self._given["parameters"] and not isinstance(value, float):
                 raise ValueError(
                     f"Parameter {name!r} depends on the species {names(value)[0]!r}. Make it an observable."
@@ -123,11 +114,14 @@ class Network(Model):
     def _check_constants(self) -> None:
         """Refuse now what would otherwise stop a run later."""
         self.propensities(self.initial_state)
-        for reaction in self.reactions:
+        constants = {}
+        for reaction in reversed(self.reactions):  # so that the first to use a constant is named
             for k in reaction.k if isinstance(reaction.k, tuple) else [reaction.k or 0]:
-                value = self.expand(parse(k))
-                if isinstance(value, float) and value < 0:
-                    raise ValueError(f"Reaction {reaction.name!r} has k = {value:g}. It must be 0 or more.")
+                constants[k] = reaction.name
+        for k, name in constants.items():
+            value = self.expand(parse(k))
+            if isinstance(value, float) and value < 0:
+                raise ValueError(f"Reaction {name!r} has k = {value:g}. It must be 0 or more.")
 
     def expand(self, tree: Tree, place: str = "in an expression:") -> Tree:
         """Fill in parameters, fixed species and observables, leaving only changing species."""
@@ -175,14 +169,13 @@ class Network(Model):
 
         `fixed` lists more species to hold constant; ``fixed={"G": False}`` releases one.
         """
-        parameters, initial = _as_dict("parameters", parameters), _as_dict("initial", initial)
+        parameters = _as_dict("parameters", parameters)
+        initial = _as_dict("initial", initial)
         held = fixed if isinstance(fixed, Mapping) else dict.fromkeys(as_names("fixed", fixed), True)
         if not all(isinstance(value, bool) for value in held.values()):
             raise ValueError("fixed= lists species, or maps them to True or False. Use initial= too.")
-        for name in parameters.keys() - self.parameters.keys():
-            raise unknown("parameter", name, self.parameters)
-        for name in {*initial, *held} - {*self.species}:
-            raise unknown("species", name, self.species)
+        _check_known("parameter", parameters, self.parameter_definitions)
+        _check_known("species", [*initial, *held], self.species)
         return type(self)(
             self.reactions,
             parameters={**self.parameter_definitions, **parameters},
@@ -194,9 +187,12 @@ class Network(Model):
 
 def as_names(option: str, given: Any) -> tuple[str, ...]:
     """One name or several, as a tuple without repeats."""
-    listed = [given] if isinstance(given, str) else [] if given is None else given
-    if isinstance(listed, Iterable) and not isinstance(listed, Mapping):
-        listed = list(listed)
+    if given is None:
+        return ()
+    if isinstance(given, str):
+        return (given,)
+    if isinstance(given, Iterable) and not isinstance(given, Mapping):
+        listed = list(given)
         if all(isinstance(name, str) for name in listed):
             return tuple(dict.fromkeys(listed))
     raise ValueError(f"{option} must be a list of names, not {given!r}.")
@@ -216,6 +212,31 @@ def _parsed(kind: str, given: Mapping[str, Law]) -> dict[str, Tree]:
         except ValueError as error:
             raise ValueError(f"{kind} {name!r}: {error}") from None
     return trees
+
+
+def _species(
+    channels: tuple[Channel, ...], trees: Mapping[str, Tree], initial: Iterable[str], fixed: tuple[str, ...]
+) -> tuple[str, ...]:
+    """The names in the equations, and any others with a count. One that nothing reads is a typing slip."""
+    read = {name for tree in [*trees.values(), *(c.law for c in channels)] for name in names(tree)}
+    in_equations = [name for channel in channels for name in (*channel.reactants, *channel.products)]
+    others = [name for name in initial if name in read or name in fixed]
+    return tuple(dict.fromkeys(in_equations + others))
+
+
+def _changes(channels: tuple[Channel, ...], species: tuple[str, ...], fixed: tuple[str, ...]) -> Array:
+    column = {name: i for i, name in enumerate(species)}
+    changes = np.zeros((len(channels), len(species)), np.int64)
+    for row, channel in zip(changes, channels, strict=True):
+        for name in {*channel.reactants, *channel.products} - {*fixed}:
+            row[column[name]] = channel.change(name)
+    return changes
+
+
+def _check_known(kind: str, given: Iterable[str], known: Collection[str]) -> None:
+    strangers = set(given).difference(known)
+    if strangers:
+        raise unknown(kind, min(strangers, key=str), known)
 
 
 def _checked_reactions(given: Iterable[Reaction]) -> tuple[Reaction, ...]:

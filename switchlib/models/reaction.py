@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from switchlib.expressions.parser import NAME, parse
 from switchlib.expressions.tree import Call, Tree, join
 
-MAX_ORDER = 100
+MAX_ORDER = 100  # mass action writes out a factor for each reactant molecule
 _TERM = re.compile(rf"(?:([0-9]{{1,9}})\s*\*?\s*)?({NAME})")
 
 Law = str | float
@@ -77,19 +77,22 @@ class Reaction:
         parts = re.split("(<->|->)", self.equation) if isinstance(self.equation, str) else []
         if len(parts) != 3:
             raise ValueError(f"the equation {self.equation!r} needs one arrow, -> or <->.")
-        left, right, reversible = _side(parts[0]), _side(parts[2]), parts[1] == "<->"
+        left = _side(parts[0])
+        right = _side(parts[2])
         if not left and not right:
             raise ValueError("the equation names no species. Write it like 'A -> B' or '-> A'.")
         if (self.propensity is None) == (self.k is None):
             raise ValueError("give either a propensity or a mass-action constant k=, not both.")
         given: Any = self.propensity if self.k is None else self.k
         laws = given if isinstance(given, tuple) else (given,)
-        if len(laws) != 1 + reversible:
+        directions = [("", left, right)]
+        if parts[1] == "<->":
+            directions = [(".forward", left, right), (".reverse", right, left)]
+        if len(laws) != len(directions):
             raise ValueError("'->' takes one law or constant, and '<->' a pair (forward, reverse).")
-        directions = [(".forward" * reversible, left, right), (".reverse", right, left)]
         return tuple(
             Channel(self.name + suffix, self.name, used, made, self._law(parse(law), used))
-            for law, (suffix, used, made) in zip(laws, directions, strict=False)
+            for law, (suffix, used, made) in zip(laws, directions, strict=True)
         )
 
     def _law(self, given: Tree, reactants: Mapping[str, int]) -> Tree:

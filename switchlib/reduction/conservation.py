@@ -9,7 +9,7 @@ from switchlib.errors import LimitError
 from switchlib.models.model import Array
 
 MAX_CANDIDATES = 2_000  # new sums for one reaction; Farkas' algorithm can take exponential time
-MAX_FAST_STATES = 500_000  # at one value of the slow variables, whose master equation takes seconds
+MAX_FAST_STATES = 500_000  # at one value of the slow variables; their master equation takes seconds
 
 
 class TooManyStates(LimitError):
@@ -44,7 +44,8 @@ def _sums(changes: Array) -> list[Array]:
     """Farkas' algorithm: one reaction at a time, pair the sums it raises with those it lowers."""
     sums = list(np.eye(changes.shape[1], dtype=np.int64))
     for change in changes:
-        raised, lowered = ([w for w in sums if sign * (w @ change) > 0] for sign in (1, -1))
+        raised = [w for w in sums if w @ change > 0]
+        lowered = [w for w in sums if w @ change < 0]
         if len(raised) * len(lowered) > MAX_CANDIDATES:
             raise LimitError("The fast reactions are too entangled. Eliminate fewer at a time.")
         sums = [w for w in sums if w @ change == 0]

@@ -1,6 +1,7 @@
 """Remove fast reactions from a network, and average the slow ones over them."""
 
 from collections.abc import Iterable, Mapping
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +14,8 @@ from switchlib.models.network import Network, as_names
 from switchlib.models.reaction import Channel
 from switchlib.reduction.guards import guards
 from switchlib.reduction.means import Averager
-from switchlib.reduction.separation import Separation
+from switchlib.reduction.separation import Separation, lay_out
+from switchlib.reduction.start import starting_at
 
 
 def eliminate(
@@ -87,37 +89,48 @@ class ReducedModel(Model):
         if averages not in ("master", "rate"):
             raise ValueError(f"averages must be 'master' or 'rate', not {averages!r}.")
         fast = as_names("fast", fast)
-        removed = _channels_named(network, fast)
-        separation = Separation(network, removed)
-        weights = separation.weights
-        changes = network.changes @ weights.T
-        kept = np.flatnonzero(changes.any(axis=1)).tolist()  # fast channels change no slow variable
-        if not kept:
+        separation = Separation(network, lay_out(network, _channels_named(network, fast)))
+        if not separation.is_moving.any():
             raise ValueError(
                 f"With {list(fast)} fast, nothing slow is left: no reaction changes a quantity "
                 "that they conserve. Name fewer fast reactions."
             )
+        self._set(fast=fast, averages=averages, guard=bool(guard))
+        self._build(separation)
+
+    def _build(self, separation: Separation, earlier: "ReducedModel | None" = None) -> None:
+        """Average the slow channels. Those with the same law in an `earlier` model are taken from it."""
+        network = separation.network
+        kept = np.flatnonzero(separation.changes.any(axis=1)).tolist()
         self._set(
             network=network,
-            fast=fast,
-            averages=averages,
-            guard=bool(guard),
-            weights=weights,
+            weights=separation.weights,
             variables=separation.variables,
-            slow_variables=tuple(np.array(separation.variables)[separation.is_moving].tolist()),
-            changes=changes[kept],
-            initial_state=weights @ network.initial_state,
+            slow_variables=tuple(compress(separation.variables, separation.is_moving)),
+            changes=separation.changes[kept],
+            initial_state=separation.weights @ network.initial_state,
             _separation=separation,
-            _averager=Averager(separation, averages),
+            _averager=Averager(separation, self.averages),
         )
-        laws = tuple(self._law(j) for j in kept)
-        channels = tuple(self._channel(j) for j in kept)
-        # The guard, not an error, deals with missing reactants.
+        laws = []
+        channels = []
+        for position, j in enumerate(kept):
+            if earlier and earlier.network.laws[j] == network.laws[j]:
+                laws.append(earlier.laws[position])
+                channels.append(earlier.channels[position])
+            else:
+                laws.append(self._law(j))
+                channels.append(self._channel(j))
+        self._set(laws=tuple(laws), channels=tuple(channels))
         means = self._averager.means_in(laws)
-        jumps = Jumps(self.variables, channels, self.changes, laws, means, allows_negative=True)
-        self._set(laws=laws, channels=channels, jumps=jumps)
-        for group in separation.groups:  # even one that no law reads must have a steady state
-            self.average(group.species[0], self.initial_state)
+        # The guard, not an error, deals with missing reactants.
+        jumps = Jumps(self.variables, self.channels, self.changes, self.laws, means, allows_negative=True)
+        self._set(jumps=jumps)
+
+        read = {number for table in means if table.trees for number in table.groups}
+        for number, group in enumerate(separation.groups):
+            if number not in read:  # it must have a steady state all the same
+                self.average(group.species[0], self.initial_state)
         self.propensities(self.initial_state)
 
     def _averaged(self, tree: Tree) -> Tree:
@@ -132,10 +145,10 @@ class ReducedModel(Model):
 
     def _channel(self, j: int) -> Channel:
         """A slow channel as it reads in the slow variables, with its parameters still named."""
-        channel, species = self.network.channels[j], self.network.species
+        channel = self.network.channels[j]
 
         def side(counts: Mapping[str, int]) -> dict[str, int]:
-            slow = self.weights @ [counts.get(name, 0) for name in species]
+            slow = self.weights @ [counts.get(name, 0) for name in self.network.species]
             pairs = zip(self.variables, slow.tolist(), strict=True)
             return {name: n for name, n in pairs if n and name in self.slow_variables}
 
@@ -157,11 +170,19 @@ class ReducedModel(Model):
         """The mean of an expression in the original species, at given slow variables.
 
         `states` is rows of counts, or a table with a column for each variable, such as the
-        output of `simulate`. The result has one value for each state.
+        output of `simulate`. Variables that never change may be left out of either. The result has
+        one value for each state.
         """
-        given, states = self.network.resolve(expression), self.as_states(states)
+        given = self.network.resolve(expression)
         tree = self._separation.exact(given) or self._averaged(given)
-        return self.jumps.values([tree], states, self._averager.means_in([tree]))[:, 0]
+        return self.jumps.values([tree], self.as_states(states), self._averager.means_in([tree]))[:, 0]
+
+    def as_states(self, states: Any) -> Array:
+        if not hasattr(states, "keys"):
+            rows = np.atleast_2d(states)
+            if rows.shape[1:] == (len(self.slow_variables),) != (len(self.variables),):
+                states = dict(zip(self.slow_variables, rows.T, strict=True))
+        return super().as_states(states)
 
     @property
     def parameters(self) -> Mapping[str, float]:
@@ -173,8 +194,21 @@ class ReducedModel(Model):
         return {k: k for k in self.variables} | {k: v for k, v in known.items() if v is not None}
 
     def replace(self, **changes: Any) -> Self:
-        """The same reduction of ``network.replace(**changes)``."""
-        return type(self)(self.network.replace(**changes), self.fast, self.averages, self.guard)
+        """The same reduction of ``network.replace(**changes)``.
+
+        `initial` may name this model's `variables` as well as the network's species.
+        """
+        initial = changes.get("initial")
+        if isinstance(initial, Mapping) and not initial.keys() <= set(self.network.species):
+            changes["initial"] = starting_at(self._separation, initial)
+        network = self.network.replace(**changes)
+        if not changes.keys() <= {"parameters", "initial"}:
+            return type(self)(network, self.fast, self.averages, self.guard)
+        separation = Separation(network, self._separation.layout)
+        model = object.__new__(type(self))
+        model._set(fast=self.fast, averages=self.averages, guard=self.guard)
+        model._build(separation, self if separation.variables == self.variables else None)
+        return model
 
     def _identity(self) -> tuple[Any, ...]:
         return self.network.fingerprint, self.variables, self.fast, self.averages, self.guard
@@ -190,7 +224,8 @@ class ReducedModel(Model):
 def _channels_named(network: Network, fast: tuple[str, ...]) -> list[int]:
     if not fast:
         raise ValueError("Name at least one reaction in fast=[...].")
+    known = {name for channel in network.channels for name in (channel.name, channel.reaction)}
     for name in fast:
-        if not any(name in (channel.name, channel.reaction) for channel in network.channels):
+        if name not in known:
             raise unknown("reaction", name, [reaction.name for reaction in network.reactions])
     return [j for j, c in enumerate(network.channels) if c.name in fast or c.reaction in fast]

@@ -1,5 +1,7 @@
 """Factors that stop a slow reaction where it would lead to values that no state of the network has."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from switchlib.expressions.algebra import falling_factorials
@@ -13,7 +15,7 @@ def guards(separation: Separation, channel: int, averages: str) -> list[Tree]:
     """The factors for one channel of the network, without those that are 0 only where its law is."""
     network = separation.network
     change = network.changes[channel]
-    slow_change = separation.weights @ change
+    slow_change = separation.changes[channel]
     orders, _ = falling_factorials(network.laws[channel], network.species)
     found: list[Tree] = []
     for number, group in enumerate(separation.groups):
@@ -28,15 +30,19 @@ def guards(separation: Separation, channel: int, averages: str) -> list[Tree]:
     return found
 
 
-def read_guard(inside: Tree) -> tuple[int, Array] | None:
-    """The group and the change of its totals that a mean asks about, if it is a guard.
+class Guard(NamedTuple):
+    """``mean(possible(group, *change))`` is 1 where that group's totals may change so, and 0 elsewhere."""
 
-    ``mean(possible(group, *change))`` is 1 where the totals may change so, and 0 elsewhere.
-    """
+    group: int
+    change: Array
+
+
+def read_guard(inside: Tree) -> Guard | None:
+    """What the inside of a mean asks about, if it is a guard."""
     if not (isinstance(inside, Call) and inside.op == "possible"):
         return None
     numbers = np.array(inside.args).astype(np.int64)
-    return int(numbers[0]), numbers[1:]
+    return Guard(int(numbers[0]), numbers[1:])
 
 
 def _stops_itself(group: FastGroup, needed: Array, change: Array, averages: str) -> bool:

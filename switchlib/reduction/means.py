@@ -36,7 +36,7 @@ class Averager:
         by_groups: dict[tuple[int, ...], list[Tree]] = defaultdict(list)
         for inside in dict.fromkeys(call.args[0] for call in calls if call.op == "mean"):
             guard = read_guard(inside)
-            groups = [guard[0]] if guard else sorted(self.separation.groups_in(inside))
+            groups = [guard.group] if guard else sorted(self.separation.groups_in(inside))
             by_groups[tuple(groups)].append(inside)
         return tuple(GroupMeans(self, groups, insides) for groups, insides in by_groups.items())
 
@@ -50,8 +50,12 @@ class GroupMeans:
     def __init__(self, averager: Averager, groups: tuple[int, ...], insides: Sequence[Tree]) -> None:
         separation = averager.separation
         self.averager = averager
+        self.groups = groups
         self.group = separation.joined(groups)
-        guards = {inside: guard[1] for inside in insides if (guard := read_guard(inside))}
+        guards = {}
+        for inside in insides:
+            if guard := read_guard(inside):
+                guards[inside] = guard.change
         self.trees = [inside for inside in insides if inside not in guards]
         self.guarded_changes = list(guards.values())
         self.nodes = tuple(Call("mean", (inside,)) for inside in (*self.trees, *guards))

@@ -90,3 +90,9 @@ def test_names_stay_text_in_html():
 def test_bad_models_are_refused_when_made(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_the_text_of_a_model_is_its_table():
+    odd = sl.Network([Reaction("a\tλ", "-> X", 1), Reaction("a rather long name", "X ->", "X" + " + 1" * 40)])
+    for model in (odd, sl.Network([Reaction("r", "-> X", 1)]), sl.genetic_switch(), sl.genetic_switch("ED1")):
+        assert repr(model).startswith(model.table().to_string() + "\n")

@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import numpy as np
 import pytest
 from support import network
@@ -112,6 +115,76 @@ def test_expressions_work_when_the_slow_variables_fix_them():
     assert model.evaluate("abs(lambda) / 3 + (A + 2*A2 + 2*OA2)**2", [2, 8, 1])[0] == 6
     with pytest.raises(ValueError, match=r"average\('OA2'"):
         model.evaluate("OA2", [2, 8, 1])
+
+
+@pytest.mark.parametrize("scheme", ["EO", "ED2", "EO-ED1"])
+def test_the_end_of_a_run_can_start_another(scheme):
+    model = sl.genetic_switch(scheme)
+    end = sl.simulate(model, [30], rng=1)
+    state = {name: end[name].item() for name in model.variables}
+    assert list(state.values()) != model.initial_state.tolist()
+    assert model.replace(initial=state).initial_state.tolist() == list(state.values())
+
+
+def test_slow_variables_that_are_not_named_keep_their_start():
+    model = sl.genetic_switch("EO-ED2").replace(observables={"all_A": "A + 2*A2 + 2*OA2"})
+    assert model.replace(initial={"all_A": 7}).initial_state.tolist() == [7, 27, 1]
+    assert model.replace(initial={"all_A": 7, "A": 1, "A2": 3}).network.initial["A2"] == 3
+    difference = sl.eliminate(network("-> A + B; 4", "A + B -> ; A*B", "-> A; 2"), ["r0", "r1"])
+    assert difference.replace(initial={"A - B": -40}).initial_state.tolist() == [-40]
+
+
+@pytest.mark.parametrize(
+    ("initial", "message"),
+    [
+        ({"A + 2*A2": 7, "A": 1}, "do not add up"),
+        ({"A + 2*A2": -1}, "whole number, 0 or more"),
+        ({"A + 2*A2": 1e30}, "must be under"),
+        ({"A + 2 A2": 1}, r"Did you mean 'A \+ 2\*A2'"),
+    ],
+)
+def test_an_impossible_start_says_why(initial, message):
+    with pytest.raises(ValueError, match=message):
+        sl.genetic_switch("ED2").replace(initial=initial)
+
+
+def test_a_total_that_never_changes_may_be_left_out():
+    model = sl.genetic_switch("EO-ED2").replace(initial={"O": 2})
+    expected = model.average("OA2", [[20, 8, 3], [5, 8, 3]]).tolist()
+    first, second = model.slow_variables
+    assert model.average("OA2", {first: [20, 5], second: 8}).tolist() == expected
+    assert model.average("OA2", [[20, 8], [5, 8]]).tolist() == expected
+    with pytest.raises(ValueError, match="no value for"):
+        model.average("OA2", {first: 20})
+
+
+@pytest.mark.parametrize("averages", ["master", "rate"])
+@pytest.mark.parametrize("changed", [{"f": 3}, {"mu": 0}, {"n": 3}, {"m": 0}])
+def test_replacing_a_parameter_is_the_same_as_eliminating_anew(changed, averages):
+    full = network(
+        *["2 A -> D; f*A*(A - 1)", "D -> 2 A; D", "-> A; 1 / (1 + total)", "2 A -> ; mu*A*(A - m)"],
+        parameters={"f": 1, "mu": 1, "n": 2, "m": 1},
+        observables={"total": "A + n*D"},
+    )
+    replaced = sl.eliminate(full, ["r0", "r1"], averages=averages).replace(parameters=changed)
+    anew = sl.eliminate(full.replace(parameters=changed), ["r0", "r1"], averages=averages)
+    states = np.arange(6)[:, None]
+    assert (repr(replaced), replaced.laws) == (repr(anew), anew.laws)
+    assert np.array_equal(replaced.propensities(states), anew.propensities(states))
+
+
+def test_a_sweep_frees_each_model_without_the_cycle_collector():
+    model = sl.genetic_switch("EO-ED2")
+    model.average("sqrt(A*B) + sqrt(A)", model.initial_state)
+    kept = [model, model.network, model._averager.cache, model._separation.groups[0].binding.partition]
+    references = [weakref.ref(part) for part in kept]
+    gc.disable()
+    try:
+        del kept
+        model = model.replace(parameters={"mu": 0.4})
+        assert [reference() for reference in references] == [None] * 4
+    finally:
+        gc.enable()
 
 
 def test_replace_takes_original_species_and_refreshes_the_averages():
