@@ -2,7 +2,7 @@
 
 from switchlib.comparison.compare import compare
 from switchlib.comparison.result import Comparison
-from switchlib.errors import BasinWarning, LimitError, SamplingError
+from switchlib.errors import BasinWarning, LimitError, SamplingError, SamplingWarning
 from switchlib.exact.rate_equations import RateEquations
 from switchlib.exact.solution import Solution
 from switchlib.exact.solve import solve
@@ -14,9 +14,9 @@ from switchlib.models.network import Network
 from switchlib.models.reaction import Reaction
 from switchlib.models.transition import Transition
 from switchlib.rates.density import ffs_distribution
+from switchlib.rates.estimate import RateEstimate
 from switchlib.rates.forward_flux import ffs
 from switchlib.rates.guided import guided_rate
-from switchlib.rates.replicas import RateEstimate
 from switchlib.reduction.elimination import ReducedModel, eliminate
 from switchlib.sampling.passage import first_passage_times
 from switchlib.sampling.simulate import simulate
@@ -51,4 +51,5 @@ __all__ = [
     "LimitError",
     "SamplingError",
     "BasinWarning",
+    "SamplingWarning",
 ]

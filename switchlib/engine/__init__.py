@@ -1,1 +1,28 @@
-"""The compiled core that every sampler shares: one walker on one model."""
+"""The compiled simulator. Samplers use it through `Walker` alone."""
+
+from switchlib.engine.batches import INSIDE
+from switchlib.engine.guide import Guide
+from switchlib.engine.meter import FOREVER, Meter, Spent
+from switchlib.engine.walk import ABOVE, BELOW, DEAD, OUT_OF_JUMPS, TIME_UP
+from switchlib.engine.walker import Ends, Leg, Tally, Walker, Watch
+from switchlib.engine.walkers import Walkers, states_met
+
+__all__ = [
+    "Walker",
+    "Walkers",
+    "Watch",
+    "Guide",
+    "Ends",
+    "Leg",
+    "Tally",
+    "states_met",
+    "Meter",
+    "Spent",
+    "FOREVER",
+    "ABOVE",
+    "BELOW",
+    "DEAD",
+    "OUT_OF_JUMPS",
+    "TIME_UP",
+    "INSIDE",
+]

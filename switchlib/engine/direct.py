@@ -1,68 +1,142 @@
-"""Gillespie's direct method, for networks that seldom come back to a state."""
+"""Gillespie's direct method, for networks that seldom come back to a state.
+
+D. T. Gillespie, Stochastic simulation of chemical kinetics, Annu. Rev. Phys. Chem. 58, 35 (2007).
+"""
 
 import math
+from typing import Any
 
-from switchlib.engine.chain import (
+from switchlib.engine.gates import accumulate_open, choose_open
+from switchlib.engine.guide import update_ratios
+from switchlib.engine.machine import (
     DUE,
     NOW,
     ORDER,
-    Chain,
+    WAIT,
+    Machine,
     bin_of,
     fire,
     order_of,
-    update_rate,
+    update_after,
     update_rates,
 )
 from switchlib.engine.random import exponential, load, next_bits, store, u64, unit
-from switchlib.jit import keep_small, likely, outlined
+from switchlib.jit import inner, keep_small, likely, outlined
 
 HINT_BITS = 11
 
 
 @outlined
 def walk_direct(
-    chain: Chain, low: float, high: float, until: float, most: int, timed: bool, tally: bool
+    machine: Machine, low: float, high: float, until: float, most: int, timed: bool, tally: bool
 ) -> int:
     """Make at most `most` jumps, as `switchlib.engine.walk.walk` describes. Return how many."""
     keep_small()
-    walker, words, rates, sums = chain.walker, load(chain.words), chain.rates, chain.scratch
-    now, due, jumps = walker[NOW], walker[DUE], 0
-    order, bounded = order_of(chain), low > -math.inf or high < math.inf
-    most = most if low <= order < high else 0
-    update_rates(chain)
+    words = load(machine.words)
+    now = machine.status[NOW]
+    due = machine.status[DUE]
+    wait = machine.status[WAIT]
+    has_window = low > -math.inf or high < math.inf
+    most = most if low <= order_of(machine) < high else 0
+    is_gated = len(machine.gates.entries) > 0
+    jumps = 0
+    update_rates(machine)
     while True:
-        bin_number = 0 if likely(not tally) else bin_of(chain)
-        total = sums[0] = 0.0
-        for i in range(len(rates)):
-            total += rates[i]
-            sums[i + 1] = total
+        _, total = accumulate_open(machine, False) if is_gated else _accumulate(machine, False)
         if likely(jumps > 0) or math.isnan(due):
             words, draw = exponential(*next_bits(words)) if timed else (words, 1.0)
-            due = now + draw / total
+            wait = draw / total
+            due = now + wait
         if not (likely(due < until) and likely(jumps < most)):
             break
-
-        # The search starts where a like number ended last time. Rates change slowly here, so the
-        # hint is nearly always right, and the processor can run ahead on it.
         words, bits = next_bits(words)
-        target, hint = unit(bits) * total, bits >> u64(64 - HINT_BITS)
-        channel = u64(chain.hints[hint])
-        while not likely(sums[channel] <= target):
-            channel -= u64(1)
-        while not likely(target < sums[channel + u64(1)]):
-            channel += u64(1)
-        chain.hints[hint] = channel
-
-        if tally:
-            chain.dwell[bin_number] += due - now
-            chain.fired[channel] += 1
-        fire(chain, channel)
-        for i in range(chain.affected.shape[1]):
-            update_rate(chain, chain.affected[channel, i])
-        if bounded:
-            order = order_of(chain)
-            most = most if low <= order < high else 0
-        now, jumps = due, jumps + 1
-    walker[NOW], walker[DUE], walker[ORDER] = now, due, order if bounded else order_of(chain)
-    store(chain.words, words)
+        channel = choose_open(machine, total, bits) if is_gated else _choose(machine, total, bits)
+        if not likely(not tally):
+            machine.dwell[bin_of(machine)] += wait
+            machine.fired[channel] += 1
+        fire(machine, channel)
+        update_after(machine, channel)
+        now = due
+        jumps += 1
+        if has_window and not likely(low <= order_of(machine) < high):
+            most = 0
+    store(machine.words, words)
+    machine.status[NOW] = now
+    machine.status[DUE] = due
+    machine.status[WAIT] = wait
+    machine.status[ORDER] = order_of(machine)
     return jumps
+
+
+@outlined
+def steer_direct(machine: Machine, high: float, most: int) -> int:
+    """Like `walk_direct`, with the jumps tilted by the guide. The clock adds up the log of the weight."""
+    keep_small()
+    words = load(machine.words)
+    order = order_of(machine)
+    weight = 1.0
+    is_gated = len(machine.gates.entries) > 0
+    jumps = 0
+    update_rates(machine)
+    update_ratios(machine)
+    while likely(order < high) and likely(jumps < most):
+        plain_total, total = accumulate_open(machine, True) if is_gated else _accumulate(machine, True)
+        if not likely(total > 0):
+            break
+        weight *= total / plain_total
+        if not likely(1e-30 < weight < 1e30):  # a logarithm at every jump would be slow
+            machine.status[NOW] += math.log(weight)
+            weight = 1.0
+        words, bits = next_bits(words)
+        channel = choose_open(machine, total, bits) if is_gated else _choose(machine, total, bits)
+        fire(machine, channel)
+        update_after(machine, channel)
+        jumps += 1
+        if machine.tilt.kinds[channel]:
+            order = order_of(machine)
+            update_ratios(machine)
+    store(machine.words, words)
+    is_dead = order < high and jumps < most
+    machine.status[NOW] += math.log(weight)
+    machine.status[DUE] = math.inf if is_dead else machine.status[NOW]
+    machine.status[ORDER] = order
+    return jumps
+
+
+@inner
+def _accumulate(machine: Machine, steered: bool) -> tuple[float, float]:
+    """Running sums of the rates, from 0. Return the plain total and the tilted one.
+
+    They go by fours, so that few additions must wait for each other.
+    """
+    plain_total = total = 0.0
+    for four in range(len(machine.rates) // 4):
+        plain_part = part = 0.0
+        for step in range(4):
+            channel = u64(4 * four + step)
+            rate = machine.rates[channel]
+            tilted = rate * machine.tilt.ratios[channel] if steered else rate
+            plain_part = plain_part + rate if step else rate
+            part = part + tilted if step else tilted
+            machine.cumulative[channel + u64(1)] = total + part
+        plain_total += plain_part
+        total += part
+    return plain_total, total
+
+
+@inner
+def _choose(machine: Machine, total: float, bits: Any) -> int:
+    """The channel in whose share of the total a random number falls.
+
+    The search starts where a like number ended last time. Most rates change slowly, so that hint is
+    nearly always right, and the processor can run ahead on it.
+    """
+    target = unit(bits) * total
+    hint = bits >> u64(64 - HINT_BITS)
+    channel = u64(machine.hints[hint])
+    while not likely(machine.cumulative[channel] <= target):
+        channel -= u64(1)
+    while not likely(target < machine.cumulative[channel + u64(1)]):
+        channel += u64(1)
+    machine.hints[hint] = channel
+    return channel

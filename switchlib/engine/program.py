@@ -15,14 +15,22 @@ import numpy as np
 from switchlib.expressions.algebra import shifted_name, split_constant
 from switchlib.expressions.tree import MAX_DEPTH, Call, Tree, join
 from switchlib.jit import inner, keep_small, likely, outlined
-from switchlib.models.model import Array
+from switchlib.models.jumps import Array
 
 _OPS = "+ * / ** min max where - step abs sqrt exp log log2 log10 floor ceil sin cos tan sinh cosh tanh"
 CODES = {op: code for code, op in enumerate(_OPS.split())}
-NUMBER, VALUE = -1, -2
+NUMBER = -1
+VALUE = -2
 WHERE = CODES["where"]
+FACTORS = 3
 TERM = np.dtype(
-    [("coefficient", "f8"), ("offset", "f8", 3), ("index", "u4", 3), ("start", "u4"), ("end", "u4")],
+    [
+        ("coefficient", "f8"),
+        ("offset", "f8", FACTORS),
+        ("index", "u4", FACTORS),
+        ("start", "u4"),
+        ("end", "u4"),
+    ],
     align=True,
 )
 
@@ -56,11 +64,16 @@ def assemble(laws: Sequence[Tree], others: Sequence[Tree], index: Mapping[Any, i
     terms["index"] = len(index)
     for number, (term, tree) in enumerate(zip(terms, [*laws, *others], strict=True)):
         # Only laws are rearranged: an order parameter must round exactly as it does elsewhere.
-        term["coefficient"], parts = split_constant(tree) if number < len(laws) else (1.0, [tree])
-        rest, used = [], 0
+        coefficient, parts = split_constant(tree) if number < len(laws) else (1.0, [tree])
+        term["coefficient"] = coefficient
+        rest = []
+        used = 0
         for part in parts:
-            if used < 3 and (shape := shifted_name(part)):
-                term["index"][used], term["offset"][used] = index[shape[0]], shape[1]
+            is_mean = isinstance(part, Call) and part.op == "mean"
+            shape = (part, 0.0) if is_mean else shifted_name(part)
+            if used < FACTORS and shape:
+                term["index"][used] = index[shape[0]]
+                term["offset"][used] = shape[1]
                 used += 1
             else:
                 rest.append(part)

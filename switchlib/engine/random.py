@@ -1,5 +1,6 @@
 """Random numbers that compile into the hot loop: xoshiro256++, and a ziggurat for waiting times.
 
+The generator is Blackman and Vigna's, and the ziggurat is Marsaglia and Tsang's.
 A generator is a tuple of four words, passed by value so that it stays in registers.
 """
 
@@ -8,25 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from switchlib.errors import whole
 from switchlib.jit import inner, likely
-from switchlib.models.model import Array
+from switchlib.models.jumps import Array
 
 Words = tuple[Any, Any, Any, Any]
 u64: Any = np.uint64
 SPARE = 4  # where a generator's array keeps what `next_six_bits` has not used
-
-
-def root_seed(rng: Any) -> int:
-    """The one number that decides a whole calculation, from a seed, a Generator or None."""
-    if rng is None or isinstance(rng, np.random.Generator | np.random.SeedSequence):
-        return int(np.random.default_rng(rng).integers(2**63))
-    return whole("rng, if it is not a NumPy Generator or None,", rng, 0)
-
-
-def stream_key(seed: int, *purpose: int) -> Array:
-    """The key of a family of streams, independent of the family of any other purpose."""
-    return np.random.SeedSequence(seed, spawn_key=purpose).generate_state(4, np.uint64)
 
 
 @inner
@@ -54,7 +42,8 @@ def next_bits(words: Words) -> tuple[Words, Any]:
     """The generator's next state, and 64 random bits."""
     a, b, c, d = words
     bits = _rotate(a + d, 23) + a
-    c, d = c ^ a, d ^ b
+    c ^= a
+    d ^= b
     return (a ^ d, b ^ c, c ^ (b << u64(17)), _rotate(d, 45)), bits
 
 
@@ -80,7 +69,8 @@ BOXES = 1024
 def _ziggurat_edges() -> Array:
     """The widths of a stack of boxes of equal area that covers exp(-x). Box 0 includes the tail."""
     tail = 9.256164544265543  # the start for which the stack closes at x = 0
-    area, edges = (tail + 1) * math.exp(-tail), [tail + 1, tail]
+    area = (tail + 1) * math.exp(-tail)
+    edges = [tail + 1, tail]
     while len(edges) < BOXES:
         edges.append(-math.log(math.exp(-edges[-1]) + area / edges[-1]))
     return np.array([*edges, 0.0])

@@ -2,19 +2,19 @@
 
 import math
 
-from switchlib.engine.chain import DUE, EVENTS, FROZEN, LIMIT, NOW, ORDER, SPENT, Chain, Halt, bin_of
-from switchlib.engine.direct import walk_direct
+from switchlib.engine.direct import steer_direct, walk_direct
+from switchlib.engine.machine import DUE, FROZEN, NOW, ORDER, SPENT, WAIT, Halt, Machine, bin_of
+from switchlib.engine.meter import EVENTS, LIMIT
 from switchlib.engine.table import walk_table
-from switchlib.jit import keep_small, outlined
+from switchlib.jit import inner, keep_small, outlined
 
 # Why a walk ended.
 BELOW, ABOVE, TIME_UP, DEAD, OUT_OF_JUMPS = range(5)
-FOREVER = 2**62
 STRIDE = 2**16  # jumps between looks at the meter
 
 
 @outlined
-def walk(chain: Chain, low: float, high: float, until: float, most: int, timed: bool, tally: bool) -> int:
+def walk(machine: Machine, low: float, high: float, until: float, most: int, timed: bool, tally: bool) -> int:
     """Move the walker while ``low <= order < high``, up to time `until` and for `most` jumps.
 
     If `timed`, waiting times are drawn; if not, the clock adds up their means, which is cheaper.
@@ -22,30 +22,45 @@ def walk(chain: Chain, low: float, high: float, until: float, most: int, timed: 
     after `until` stays due, so that stopping to look does not alter the path.
     """
     keep_small()
-    walker, meter = chain.walker, chain.meter
+    status = machine.status
     while True:
-        stride, before = min(most, STRIDE), walker[NOW]
-        if not chain.use_table:
-            jumps = walk_direct(chain, low, high, until, stride, timed, tally)
-        elif tally:
-            jumps = walk_table(chain, low, high, until, stride, timed, True)
-        elif timed:  # constant flags let the compiler trim each copy of the loop
-            jumps = walk_table(chain, low, high, until, stride, True, False)
-        else:
-            jumps = walk_table(chain, low, high, until, stride, False, False)
+        before = status[NOW]
+        jumps = _jump(machine, low, high, until, min(most, STRIDE), timed, tally)
         most -= jumps
-        meter[EVENTS] += jumps
-        if meter[EVENTS] > meter[LIMIT]:
+        machine.meter[EVENTS] += jumps
+        if machine.meter[EVENTS] > machine.meter[LIMIT]:
             raise Halt(SPENT)
-        if not low <= walker[ORDER] < high:
-            return BELOW if walker[ORDER] < low else ABOVE
-        if walker[DUE] >= until:
+        if not low <= status[ORDER] < high:
+            return BELOW if status[ORDER] < low else ABOVE
+        if status[DUE] >= until:
             if until < math.inf:
-                if tally:
-                    chain.dwell[bin_of(chain)] += until - walker[NOW]
-                walker[NOW] = until
-            return DEAD if walker[DUE] == math.inf else TIME_UP
+                _wait_until(machine, until, tally)
+            return DEAD if status[DUE] == math.inf else TIME_UP
         if most == 0:
             return OUT_OF_JUMPS
-        if timed and walker[NOW] == before:
+        if timed and status[NOW] == before:
             raise Halt(FROZEN)
+
+
+@inner
+def _jump(
+    machine: Machine, low: float, high: float, until: float, most: int, timed: bool, tally: bool
+) -> int:
+    if not machine.uses_table:
+        if machine.is_steered:
+            return steer_direct(machine, high, most)
+        return walk_direct(machine, low, high, until, most, timed, tally)
+    # Constant flags let the compiler trim each copy of the table's loop.
+    if tally:
+        return walk_table(machine, low, high, until, most, timed, True)
+    if timed:
+        return walk_table(machine, low, high, until, most, True, False)
+    return walk_table(machine, low, high, until, most, False, False)
+
+
+@inner
+def _wait_until(machine: Machine, until: float, tally: bool) -> None:
+    if tally:
+        machine.dwell[bin_of(machine)] += until - machine.status[NOW]
+    machine.status[NOW] = until
+    machine.status[WAIT] = machine.status[DUE] - until

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csgraph
 
-from switchlib.engine.engine import states_met
+from switchlib.engine import states_met
 from switchlib.exact.answers import Answers, Crossing, Questions
 from switchlib.exact.fixed_points import fixed_points
 from switchlib.exact.space import Space

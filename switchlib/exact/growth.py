@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchlib.engine import chain as walker
-from switchlib.engine.engine import Engine, new_meter
-from switchlib.engine.walk import FOREVER
+from switchlib.engine import Walker
+from switchlib.engine.machine import Machine, fire, set_state, shift, update_rates
 from switchlib.jit import inner, kernel
 from switchlib.markov.state_set import StateSet, add_all, empty_set, look_up
 from switchlib.models.model import Array
@@ -37,7 +36,7 @@ class Growth(NamedTuple):
 
 
 def grow(
-    engine: Engine, states: Array, rates: Array, weights: Array, on_edge: Array, caution: float, step: Step
+    walker: Walker, states: Array, rates: Array, weights: Array, on_edge: Array, caution: float, step: Step
 ) -> Growth:
     """Add the successors of the heavy states `on_edge`, and theirs. Each guess is scaled by `caution`."""
     size, most = len(states), step.most
@@ -55,56 +54,44 @@ def grow(
     threshold, waiting = step.threshold, np.flatnonzero(on_edge)
     while threshold >= step.floor and size < step.fewest:
         heavy = waiting[growth.weights[waiting] > threshold]
-        _expand_all(engine, growth, heavy[np.argsort(-growth.weights[heavy])], threshold, caution)
+        with walker.machine() as machine:
+            _expand(machine, growth, heavy[np.argsort(-growth.weights[heavy])], threshold, caution)
         waiting = np.append(waiting, np.arange(size, growth.known.size[0]))
         waiting, size = waiting[~growth.is_expanded[waiting]], growth.known.size[0]
         threshold = min(threshold, growth.weights[waiting].max(initial=0)) / 10
     return growth
 
 
-def _expand_all(engine: Engine, growth: Growth, layer: Array, threshold: float, caution: float) -> None:
-    meter = new_meter(FOREVER)
-    chain = engine.chain(meter)
-    try:
-        while len(layer := _expand(chain, growth, layer, threshold, caution)):
-            growth.rates[layer] = engine.model.propensities(growth.known.states[layer])
-    except walker.Halt as halt:
-        raise engine.explain(halt.args[0], meter[walker.CHANNEL]) from None
-
-
 @kernel
-def _expand(chain: walker.Chain, growth: Growth, layer: Array, threshold: float, caution: float) -> Array:
-    """Go on from layer to layer. Return the next if it needs averages, which Python finds faster in bulk."""
+def _expand(machine: Machine, growth: Growth, layer: Array, threshold: float, caution: float) -> None:
+    """Go on from layer to layer, while there are heavy states."""
     while len(layer):
         first = growth.known.size[0]
         for state in layer:
-            walker.place(chain, growth.known.states[state])
+            set_state(machine, growth.known.states[state])
             if growth.depths[state]:
-                guess = min(_balanced_weight(chain, growth, state), growth.heaviest_parent[state])
+                guess = min(_balanced_weight(machine, growth, state), growth.heaviest_parent[state])
                 growth.weights[state] = caution * guess
             if growth.weights[state] > threshold:
-                _add_successors(chain, growth, state)
+                _add_successors(machine, growth, state)
         layer = np.arange(first, growth.known.size[0])
-        if chain.callback:
-            break
         for state in layer:
-            walker.place(chain, growth.known.states[state])
-            walker.update_rates(chain)
-            for channel in range(len(chain.rates)):
-                growth.rates[state, channel] = chain.rates[channel]
-    return layer
+            set_state(machine, growth.known.states[state])
+            update_rates(machine)
+            for channel in range(machine.channels):
+                growth.rates[state, channel] = machine.rates[channel]
 
 
 @inner
-def _balanced_weight(chain: walker.Chain, growth: Growth, state: int) -> float:
+def _balanced_weight(machine: Machine, growth: Growth, state: int) -> float:
     """The weight at which the flow back balances the flow in. With no way back, all flows out count."""
     back = total = 0.0
-    for channel in range(len(chain.rates)):
+    for channel in range(machine.channels):
         rate = growth.rates[state, channel]
         if rate:
-            walker.shift(chain, channel, 1.0)
-            target = look_up(growth.known, chain.values, False)
-            walker.shift(chain, channel, -1.0)
+            shift(machine, channel, 1.0)
+            target = look_up(growth.known, machine.values, False)
+            shift(machine, channel, -1.0)
             total += rate
             if target >= 0 and growth.is_expanded[target]:
                 back += rate
@@ -112,14 +99,14 @@ def _balanced_weight(chain: walker.Chain, growth: Growth, state: int) -> float:
 
 
 @inner
-def _add_successors(chain: walker.Chain, growth: Growth, state: int) -> None:
+def _add_successors(machine: Machine, growth: Growth, state: int) -> None:
     growth.is_expanded[state] = True
-    for channel in range(len(chain.rates)):
+    for channel in range(machine.channels):
         rate, size = growth.rates[state, channel], growth.known.size[0]
         if rate:
-            walker.fire(chain, channel)
-            target = look_up(growth.known, chain.values, True)
-            walker.shift(chain, channel, -1.0)
+            fire(machine, channel)
+            target = look_up(growth.known, machine.values, True)
+            shift(machine, channel, -1.0)
             if target == size:
                 growth.depths[target] = growth.depths[state] + 1
             if target >= 0:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from switchlib.engine.engine import Engine, Watch
+from switchlib.engine import Walker, Watch
 from switchlib.exact.growth import Step, grow
 from switchlib.jit import kernel
 from switchlib.markov.chain import TINY, Chain
@@ -16,7 +16,8 @@ LEAST_CAUTION = 0.4  # the lowest factor on the guess at a weight, for each jump
 
 def bytes_per_state(model: Model) -> int:
     """What a state takes, with every copy that is made of it and of its jumps while solving."""
-    return WORKSPACE + 250 + 32 * len(model.variables) + 16 * len(model.means) + 80 * len(model.channels)
+    means = sum(len(group.nodes) for group in model.jumps.averages)
+    return WORKSPACE + 250 + 32 * len(model.variables) + 16 * means + 80 * len(model.channels)
 
 
 class Space:
@@ -29,9 +30,9 @@ class Space:
         self.model, self.max_memory = model, max_memory
         self.room = self.limit = max(int(max_memory // bytes_per_state(model)), 1)
         self.states = model.initial_state[None]
-        self.rates = model.propensities(self.states).copy()  # of each channel (columns) in each state
+        self.rates = model.jumps.rates(self.states).copy()  # of each channel (columns) in each state
         self._successors = np.empty((0, len(model.channels)), np.int32)
-        self._engine = Engine(model, Watch(), use_table=False)
+        self._walker = Walker(model.jumps, Watch())
         self._caution = 1.0
         self._guesses = self._depths = np.zeros(0)  # of the states that were added last
         self._link(set_of(self.states), np.ones(1))
@@ -57,7 +58,7 @@ class Space:
     def grow(self, weights: Array, step: Step) -> Array:
         """Add states where the `weights` are large. Returns those of all, with guesses for the new."""
         self._learn_caution(weights)
-        growth = grow(self._engine, self.states, self.rates, weights, self.on_edge, self._caution, step)
+        growth = grow(self._walker, self.states, self.rates, weights, self.on_edge, self._caution, step)
         added = slice(len(self), growth.known.size[0])
         self._guesses, self._depths = growth.weights[added], growth.depths[added]
         self.states, self.rates = (

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from switchlib.expressions.tree import Call, Tree, evaluate, to_text
+from switchlib.expressions.tree import Call, Tree, evaluate, names, to_text
 from switchlib.models.reaction import Channel
 
 Array = NDArray[Any]
@@ -44,6 +45,13 @@ class Jumps:
     laws: tuple[Tree, ...]
     averages: tuple[Averages, ...] = ()
     allows_negative: bool = False
+
+    @cached_property
+    def read(self) -> list[int]:
+        """The variables that some rate depends on. The others, such as a count of events, steer nothing."""
+        named = {name for law in self.laws for name in names(law)}
+        keys = {column for group in self.averages for column in group.columns}
+        return [i for i, name in enumerate(self.variables) if name in named or i in keys]
 
     def rates(self, states: Array) -> Array:
         """The rate of each channel (columns) in each of `states` (rows)."""

@@ -1,6 +1,5 @@
 """What every model answers: in this state, which jumps are possible, and at what rates?"""
 
-import hashlib
 import html
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -10,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from switchlib.expressions.tree import Call, Tree, to_text
+from switchlib.expressions.tree import Tree, to_text
 from switchlib.models.jumps import Array as Array
 from switchlib.models.jumps import Jumps
 from switchlib.models.reaction import Channel
@@ -64,13 +63,6 @@ class Model(ABC):
         """The model as the solvers read it."""
         return Jumps(self.variables, self.channels, self.changes, self.laws)
 
-    @property
-    def means(self) -> tuple[Call, ...]:
-        return tuple(node for group in self.jumps.averages for node in group.nodes)
-
-    def mean_values(self, states: Array) -> Array:
-        return self.jumps.values(self.means, states, self.jumps.averages)
-
     def evaluate(self, expression: str, states: Array) -> Array:
         """The value of an expression in each row of `states`."""
         return self.values([self.resolve(expression)], states)[:, 0]
@@ -113,15 +105,6 @@ class Model(ABC):
     def describe(self, state: Array) -> str:
         """A state as text, for messages."""
         return self.jumps.describe(state)
-
-    @cached_property
-    def fingerprint(self) -> str:
-        """Equal for models that behave alike, so that a worker can reuse its tables."""
-        return hashlib.sha256(repr(self._identity()).encode()).hexdigest()
-
-    def _identity(self) -> tuple[Any, ...]:
-        arrays = self.changes.tolist(), self.initial_state.tolist()
-        return self.variables, self.channels, self.laws, arrays
 
     def table(self) -> pd.DataFrame:
         """The reactions and their propensities, a row for each direction."""
@@ -170,4 +153,9 @@ def check_model(model: Any) -> None:
         raise ValueError(
             f"Expected a model, not {type(model).__name__}. Make one with Network, read_model, "
             "genetic_switch or eliminate."
+        )
+    if type(model).propensities is not Model.propensities:
+        raise ValueError(
+            f"{type(model).__name__} overrides propensities, but the solvers read the reactions' laws, and "
+            "would ignore it. Write the change into the laws instead."
         )

@@ -69,7 +69,9 @@ def course(model: Model, transition: Any, *, needs_a: bool = True) -> Course:
     """Resolve a transition against a model."""
     if not isinstance(transition, Transition) or transition.b is None:
         raise ValueError(f"Expected a Transition(order, a=..., b=...), not {transition!r}.")
-    order, a, b = model.resolve(transition.order), transition.a, transition.b
+    order = model.resolve(transition.order)
+    a = transition.a
+    b = transition.b
     start = model.values([order], model.initial_state)[0, 0]
     if math.isnan(start):
         raise ValueError(f"{transition.order!r} is undefined in the initial state. Rewrite it.")
@@ -86,7 +88,7 @@ def course(model: Model, transition: Any, *, needs_a: bool = True) -> Course:
     )
 
 
-def warn_if_seldom_in_basin(share: float) -> None:
+def warn_if_seldom_in_basin(share: float, stacklevel: int = 3) -> None:
     """Warn when, having last been in a basin, the system is in it for only this `share` of the time."""
     if share < LEAST_TIME_IN_BASIN:
         warnings.warn(
@@ -94,5 +96,5 @@ def warn_if_seldom_in_basin(share: float) -> None:
             "towards this rate, so it is not the rate of flipping between stable states. Look at the "
             "stationary distribution and move the edges to the inner sides of its peaks.",
             BasinWarning,
-            stacklevel=3,
+            stacklevel=stacklevel,
         )

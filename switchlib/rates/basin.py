@@ -1,123 +1,147 @@
-"""The run in basin A that every rare-event method starts from."""
+"""The run in basin A that every rare-event method starts from.
+
+It follows the process while that has last been in A. On reaching B its clock stops until it is back.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from switchlib.engine.chain import DUE, EVENTS, NOW, ORDER, Chain, place
-from switchlib.engine.random import start_stream, stream_key
-from switchlib.engine.walk import ABOVE, BELOW, DEAD, OUT_OF_JUMPS, TIME_UP, walk
+from switchlib.engine import ABOVE, BELOW, DEAD, FOREVER, INSIDE, OUT_OF_JUMPS, Tally, Walker
 from switchlib.errors import SamplingError
-from switchlib.jit import kernel
-from switchlib.models.model import Array, Model
-from switchlib.models.transition import Course
-from switchlib.sampling.trials import run_trials
+from switchlib.models.model import Array
 
 PATIENCE = 500_000_000  # jumps that one walk may take before it counts as trapped
-SURVEY_CROSSINGS = 200
-INSIDE, NEAR, BEYOND = range(3)  # in A; outside it, short of the first interface; past that
+MOST_RESTARTS = 100_000  # in a row that reach B again without entering A
+SAMPLES = 256  # states that a replica's run keeps for the checks
 
 
 class Basin(NamedTuple):
-    """How to run in A: from `home`, counting crossings of `first` after `burn_in`.
+    """Basin A is ``order < a``, exits are counted at `first`, and basin B is ``order >= b``."""
 
-    A run that reaches B is followed back to A for up to `comeback` jumps with its clock stopped,
-    and failing that goes on from `restart`.
-    """
-
-    home: Array
-    restart: Array
     a: float
     first: float
     b: float
+    restart: Array  # where a run goes on from, if it is not back from B
+    comeback: int  # within this many jumps
+    homes: Array = np.zeros(0)  # typical states inside A
     burn_in: float = 0.0
-    comeback: int = 0
+    events_per_time: float = 0.0
 
 
-class Crossings(NamedTuple):
-    """The first state at or past the first interface on each way out of A."""
+class BasinRun(NamedTuple):
+    """`exits` holds the first state at or past the first interface on each way out of A."""
 
-    states: Array
-    times: Array
-    share_inside: float
-    events: int
-
-
-class Survey(NamedTuple):
-    """What a short look at the basin found. `unevenness` is 1 for crossings that come at random."""
-
-    basin: Basin
-    states: Array
-    flux: float
-    events_per_time: float
-    unevenness: float
-
-    def basin_for(self, rate: float, rel_error: float) -> Basin:
-        """Restarting errs by about the relaxation time over the passage time. Avoid it if that shows."""
-        matters = rate * self.basin.burn_in > rel_error / 2
-        return self.basin._replace(comeback=int(min(10 * self.events_per_time / rate, PATIENCE)) * matters)
+    exits: Array
+    exit_times: Array
+    samples: Array  # the state at `every` so many jumps
+    sample_times: Array
+    every: int
+    start: Array
+    end: Array
+    phase: int  # to go on with
+    duration: float
+    time_inside: float
+    jumps: int  # made while the clock ran
+    arrivals: int  # in B
+    stranded: list[Array]  # where each was given up that did not come back
+    tally: Tally | None
 
 
-def survey(chain: Chain, model: Model, way: Course, start: Array, first: float, seed: int) -> Survey:
-    """Find basin A from `start`, and measure how often it is left and how long it takes to relax."""
-    home = _enter(chain, model, way, start, stream_key(seed, 0, 0))
-    starts_in_b = model.values([way.order], start)[0, 0] >= way.b
-    basin = Basin(home, home if starts_in_b else 1.0 * start, way.a, first, way.b)
-    count = SURVEY_CROSSINGS
-    while True:
-        run = run_in_basin(chain, model, basin, stream_key(seed, 0, 1), np.inf, most=count)
-        gaps = np.diff(run.times)
-        # Crossings come in bursts. The gap that a random moment falls in is the slow time scale.
-        long_gap = np.sum(gaps**2) / gaps.sum()
-        if gaps.sum() > 30 * long_gap or count > 1e6:
-            break
-        count *= 2
-    basin = basin._replace(burn_in=float(3 * run.times[0] + 5 * long_gap))
-    return Survey(
-        basin, run.states, 1 / gaps.mean(), run.events / run.times[-1], gaps.var() / gaps.mean() ** 2
-    )
+def run_in_basin(walker: Walker, rng: np.random.Generator, basin: Basin, duration: float) -> BasinRun:
+    """A stationary run: from a typical state, and after a burn-in."""
+    burn_in = walk_in_basin(walker, basin, rng.choice(basin.homes), until=basin.burn_in)
+    every = int(duration * basin.events_per_time / SAMPLES) | 1  # odd, or it might see one side of a pair
+    tally = bool(walker.watch.binned)
+    return walk_in_basin(walker, basin, burn_in.end, burn_in.phase, until=duration, every=every, tally=tally)
 
 
-def _enter(chain: Chain, model: Model, way: Course, start: Array, key: Array) -> Array:
-    for attempt, high in enumerate([way.b] * 200 + [np.inf]):
-        end = run_trials(chain, start[None], key, first_stream=attempt, low=way.a, high=high, most=PATIENCE)
-        if end.outcomes[0] == BELOW:
-            return end.states[0]
-        if end.outcomes[0] == OUT_OF_JUMPS:
-            break
-    raise SamplingError(
-        f"Runs from {model.describe(start)} never enter basin A, whose edge is a={way.sign * way.a:g}. "
-        "Start the model inside it, with replace(initial=...), or move that edge."
-    )
-
-
-def run_in_basin(
-    chain: Chain,
-    model: Model,
+def walk_in_basin(
+    walker: Walker,
     basin: Basin,
-    key: Array,
-    duration: float,
+    start: Array,
+    phase: int = INSIDE,
     *,
-    most: int = -1,
+    until: float = np.inf,
+    most: int = FOREVER,
+    most_arrivals: int = FOREVER,
+    every: int = FOREVER,
     tally: bool = False,
-) -> Crossings:
-    """Run for `duration` after the burn-in, or until there are `most` crossings.
+) -> BasinRun:
+    """Go on until the time `until`, or for `most` jumps. A `tally` is of the time before the interface."""
+    exits = []
+    samples = []
+    stranded: list[Array] = []
+    edges = basin.a, basin.first, basin.b
+    state = start
+    clock = time_inside = 0.0
+    jumps = arrivals = 0
+    while arrivals < most_arrivals:
+        before = walker.meter.events
+        leg = walker.cross(
+            state,
+            phase,
+            edges,
+            until=until - clock,
+            most=most - jumps,
+            patience=PATIENCE,
+            every=every,
+            tally=tally,
+        )
+        jumps += walker.meter.events - before
+        if leg.outcome == DEAD or (leg.outcome == OUT_OF_JUMPS and jumps < most):
+            raise stuck(walker, basin, leg.outcome, leg.state, leg.order)
+        leg.crossings[:, 0] += clock
+        leg.samples[:, 0] += clock
+        exits.append(leg.crossings)
+        samples.append(leg.samples)
+        clock += leg.clock
+        time_inside += leg.time_inside
+        state = leg.state
+        phase = leg.phase
+        if leg.outcome != ABOVE:
+            break
+        arrivals += 1
+        state = _back_in_a(walker, basin, state, stranded)
+        phase = INSIDE
+    exit_rows = np.concatenate(exits)
+    sample_rows = np.concatenate(samples)
+    return BasinRun(
+        exits=exit_rows[:, 1:],
+        exit_times=exit_rows[:, 0],
+        samples=sample_rows[:, 1:],
+        sample_times=sample_rows[:, 0],
+        every=every,
+        start=start,
+        end=state,
+        phase=phase,
+        duration=clock,
+        time_inside=time_inside,
+        jumps=jumps,
+        arrivals=arrivals,
+        stranded=stranded,
+        tally=walker.take_tally() if tally else None,
+    )
 
-    With `tally`, the time spent before the first interface goes into the chain's histogram.
-    """
-    before = int(chain.meter[EVENTS])
-    # A random burn-in also forgets the phase of a run that is nearly periodic.
-    basin = basin._replace(burn_in=basin.burn_in * (1 + int(key[0]) / 2**65))
-    outcome, found, inside = _run(chain, basin, key, float(duration), most, tally)
-    if outcome in (DEAD, OUT_OF_JUMPS):
-        raise stuck(model, basin, outcome, chain.values, chain.walker[ORDER])
-    found = found.reshape(-1, len(basin.home) + 1)
-    return Crossings(found[:, 1:].copy(), found[:, 0], inside / duration, int(chain.meter[EVENTS]) - before)
+
+def _back_in_a(walker: Walker, basin: Basin, state: Array, stranded: list[Array]) -> Array:
+    """Follow a run from B to A. Failing that, note where it was, and restart it."""
+    ends = walker.run(state[None], low=basin.a, most=basin.comeback)
+    if ends.outcomes[0] == BELOW:
+        return ends.states[0]
+    stranded.append(ends.states[0])
+    for _ in range(MOST_RESTARTS):
+        ends = walker.run(basin.restart[None], low=basin.a, high=basin.b, most=PATIENCE)
+        if ends.outcomes[0] != ABOVE:
+            break
+    if ends.outcomes[0] != BELOW:
+        raise stuck(walker, basin, ends.outcomes[0], ends.states[0], ends.orders[0])
+    return ends.states[0]
 
 
-def stuck(model: Model, basin: Basin, outcome: int, state: Array, order: float) -> SamplingError:
+def stuck(walker: Walker, basin: Basin, outcome: int, state: Array, order: float) -> SamplingError:
     """The error for a walk that died, or that went on and on."""
-    where = model.describe(state)
+    where = walker.jumps.describe(state)
     if outcome == DEAD:
         return SamplingError(
             f"The target cannot be reached: no reaction can fire in the state {where}, which is a trap "
@@ -132,50 +156,3 @@ def stuck(model: Model, basin: Basin, outcome: int, state: Array, order: float) 
         f"There is a trap between the basins, near {where}: a run there reached neither of them. Make it "
         "part of a basin by moving an edge, or compute the rates into it and out of it separately."
     )
-
-
-@kernel
-def _run(
-    chain: Chain, basin: Basin, key: Array, duration: float, most: int, tally: bool
-) -> tuple[int, Array, float]:
-    walker, width, phase, inside = chain.walker, len(basin.home), INSIDE, 0.0
-    found = [0.0 for _ in range(0)]
-    start_stream(chain.words, key, 0)
-    place(chain, basin.home)
-    for recording in (False, True):
-        until = basin.burn_in + (duration if recording else 0.0)
-        while len(found) != most * (width + 1):
-            low = -np.inf if phase == INSIDE else basin.a
-            high = (basin.a, basin.first, basin.b)[phase]
-            began, counted = walker[NOW], tally and recording and phase != BEYOND
-            outcome = walk(chain, low, high, until, PATIENCE, True, counted)
-            if recording and phase == INSIDE:
-                inside += walker[NOW] - began
-            if outcome == TIME_UP:
-                break
-            if outcome == ABOVE and phase == BEYOND:
-                outcome = _return_to_a(chain, basin)
-            if outcome == BELOW:
-                phase = INSIDE
-            elif outcome == ABOVE:
-                phase += 1
-                if recording and phase == BEYOND:
-                    found.append(walker[NOW])
-                    for i in range(width):
-                        found.append(chain.values[i])
-            else:
-                return outcome, np.array(found), inside
-    return TIME_UP, np.array(found), inside
-
-
-@kernel
-def _return_to_a(chain: Chain, basin: Basin) -> int:
-    now = chain.walker[NOW]
-    outcome = walk(chain, basin.a, np.inf, np.inf, basin.comeback, False, False)
-    for _ in range(0 if outcome == BELOW else 1_000_000):
-        place(chain, basin.restart)
-        outcome = walk(chain, basin.a, basin.b, np.inf, PATIENCE, False, False)
-        if outcome != ABOVE:
-            break
-    chain.walker[NOW], chain.walker[DUE] = now, np.nan
-    return OUT_OF_JUMPS if outcome == ABOVE else outcome

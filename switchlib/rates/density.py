@@ -2,17 +2,30 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from switchlib.engine.random import root_seed, stream_key
+from switchlib.engine import ABOVE, Walker, Walkers, Watch
 from switchlib.labels import binned, labelled_dataset, provenance
 from switchlib.models.model import Array, Model, check_model
-from switchlib.models.transition import Transition, course, warn_if_seldom_in_basin
-from switchlib.rates.forward_flux import sample
+from switchlib.models.transition import Course, Transition, course
+from switchlib.rates.doubts import warn_about
+from switchlib.rates.forward_flux import sample_ffs
+from switchlib.rates.method import Replica
+from switchlib.rates.summary import Sample
 from switchlib.sampling.runner import MAX_RATE_EVENTS, Runner
+from switchlib.seeds import root_seed, stream_key
+
+
+class Occupancy(NamedTuple):
+    """The share of its time that a replica's process spends at values of the order parameter."""
+
+    values: Array
+    shares: Array
+    arrivals: Array  # a state in B, if any was reached
 
 
 def ffs_distribution(
@@ -49,39 +62,58 @@ def ffs_distribution(
     True
     """
     check_model(model)
-    there, seed = course(model, transition), root_seed(rng)
-    back, back_seed = course(model, transition.reversed()), int(stream_key(seed, 5)[0])
+    there = course(model, transition)
+    back = course(model, transition.reversed())
+    seed = root_seed(rng)
     with Runner(max_events, workers, executor) as runner:
-        _, forward = sample(
-            runner, model, there, model.initial_state, interfaces, rel_error, seed, tally=True
-        )
-        arrival = np.concatenate([replica.arrival for replica in forward])[0]
+
+        def sample(way: Course, start: Array, levels: Any, seed: int) -> Sample:
+            walkers = Walkers(model, Watch(way.order, (way.order,)))
+            keep = partial(_occupancy, way.sign)
+            return sample_ffs(runner, walkers, way, start, levels, rel_error, seed, keep)[0]
+
+        forward = sample(there, model.initial_state, interfaces, seed)
+        arrival = np.concatenate([summary.kept.arrivals for summary in forward.summaries])[0]
         flipped = None if interfaces is None else list(interfaces)[::-1]
-        _, backward = sample(runner, model, back, arrival, flipped, rel_error, back_seed, tally=True)
+        backward = sample(back, arrival, flipped, int(stream_key(seed, 5)[0]))
+    warn_about([forward, backward])
 
-    warn_if_seldom_in_basin(
-        min(float(np.mean([r.share_inside for r in side])) for side in (forward, backward))
-    )
-    replicas, count = forward + backward, len(forward)
-    signs = [there.sign] * count + [back.sign] * count
-    values = np.concatenate([sign * r.histogram[0] for r, sign in zip(replicas, signs, strict=True)])
-    times = [replica.histogram[1] for replica in replicas]
-    layers = np.repeat(np.arange(2 * count), [len(part) for part in times])
-    histograms, axes = binned([transition.order], values, np.concatenate(times), layers, 2 * count)
-    histograms = histograms.reshape(2, count, -1)
-    rates = np.array([replica.rate for replica in replicas]).reshape(2, count)
+    kept = [summary.kept for summary in forward.summaries + backward.summaries]
+    values = np.concatenate([occupancy.values for occupancy in kept])
+    shares = np.concatenate([occupancy.shares for occupancy in kept])
+    layers = np.repeat(np.arange(len(kept)), [len(occupancy.shares) for occupancy in kept])
+    histograms, axes = binned([transition.order], values, shares, layers, len(kept))
+    from_a, from_b = np.split(histograms, 2)
 
-    def mixed(kept: Array) -> Array:
-        (from_a, from_b), (k_ab, k_ba) = histograms[:, kept].mean(axis=1), rates[:, kept].mean(axis=1)
-        density = k_ba * from_a + k_ab * from_b
+    def mixed(replicas: Array) -> Array:
+        density = backward.rates[replicas].mean() * from_a[replicas].mean(axis=0)
+        density += forward.rates[replicas].mean() * from_b[replicas].mean(axis=0)
         return density / density.sum()
 
-    jackknife = np.array([mixed(np.arange(count) != left_out) for left_out in range(count)])
+    everyone = np.arange(len(from_a))
+    jackknife = np.array([mixed(everyone != left_out) for left_out in everyone])
     variables = {
-        "probability": mixed(np.arange(count)),
-        "stderr": jackknife.std(axis=0) * np.sqrt(count - 1),
-        "rate": ("direction", rates.mean(axis=1)),
-        "rate_stderr": ("direction", rates.std(axis=1, ddof=1) / np.sqrt(count)),
+        "probability": mixed(everyone),
+        "stderr": jackknife.std(axis=0) * np.sqrt(len(everyone) - 1),
+        "rate": ("direction", [forward.rate, backward.rate]),
+        "rate_stderr": ("direction", [forward.stderr, backward.stderr]),
     }
     attrs = provenance(model, seed, events=runner.events, transition=repr(transition))
+    if doubts := forward.doubts + backward.doubts:
+        attrs["doubts"] = " ".join(doubts)
     return labelled_dataset(variables, {"direction": ["A to B", "B to A"]}, attrs, axes=axes)
+
+
+def _occupancy(
+    sign: float, walker: Walker, rng: np.random.Generator, number: int, replica: Replica
+) -> Occupancy:
+    """The run in the basin counts up to the first interface, and the trials from there on."""
+    stages = replica.onward.stages
+    tallies: list[Any] = [replica.run.tally, *(stage.tally for stage in stages)]
+    weights = [1 / replica.run.duration, *(replica.flux * stage.shares[0] for stage in stages)]
+    values = np.concatenate([tally.values for tally in tallies])
+    shares = np.concatenate([weight * tally.times for weight, tally in zip(weights, tallies, strict=True)])
+    arrivals = replica.run.exits[:0]
+    if replica.rate:
+        arrivals = stages[-1].ends.states[stages[-1].ends.outcomes == ABOVE][:1]
+    return Occupancy(sign * values, shares, arrivals)

@@ -1,26 +1,76 @@
-"""Direct forward flux sampling: rate = flux through the first interface x chance of each next one."""
+"""Direct forward flux sampling (Allen, Warren and ten Wolde, Phys. Rev. Lett. 94, 018104, 2005).
+
+Interfaces are values of the order parameter, in order from basin A to basin B.
+
+1. Run in basin A. Store the state whenever the run reaches the first interface, having come from A.
+   The flux is the number of these exits per unit of time.
+2. Start trials from the stored states. A trial fails on falling back into A, and succeeds on reaching
+   the next interface, where its state is stored. Repeat from each interface, until B.
+3. The rate is the flux times the product of the shares that succeeded.
+
+That is one replica, and it is unbiased at any size. `interfaces.py` chooses the interfaces and the
+sizes beforehand, and `replicas.py` repeats it to get an error.
+"""
 
 import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from switchlib.engine.chain import EVENTS, Chain
-from switchlib.engine.engine import Watch, borrowed, take_histogram
-from switchlib.engine.random import root_seed, stream_key
-from switchlib.engine.walk import ABOVE
+from switchlib.engine import ABOVE, Walker, Walkers, Watch
 from switchlib.errors import LimitError, SamplingError, positive, whole
 from switchlib.labels import provenance
 from switchlib.models.model import Array, Model, check_model
-from switchlib.models.transition import Course, Transition, course, warn_if_seldom_in_basin
-from switchlib.rates.basin import PATIENCE, run_in_basin, survey
-from switchlib.rates.interfaces import Plan, attempt, given_levels, scout, stage_table
-from switchlib.rates.replicas import REPLICAS, Order, RateEstimate, Replica, draw, replicate, timed_path
+from switchlib.models.transition import Course, Transition, course
+from switchlib.rates.basin import run_in_basin
+from switchlib.rates.doubts import warn_about
+from switchlib.rates.estimate import RateEstimate
+from switchlib.rates.interfaces import given_levels, place_interfaces, run_trials, stage_table
+from switchlib.rates.method import Method, Onward, Replica, Stage, resample
+from switchlib.rates.paths import trace_back, weighted_paths
+from switchlib.rates.replicas import Keep, replicate
+from switchlib.rates.summary import Sample
 from switchlib.sampling.runner import MAX_RATE_EVENTS, Runner
-from switchlib.sampling.trials import retrace
+from switchlib.seeds import root_seed
+
+
+@dataclass(frozen=True)
+class ForwardFlux(Method):
+    """Stage i has ``effort * trials[i]`` trials, from ``levels[i]`` to ``levels[i + 1]``."""
+
+    levels: Array
+    trials: Array
+
+    def replica(self, walker: Walker, rng: np.random.Generator, effort: float) -> Replica:
+        run = run_in_basin(walker, rng, self.basin, effort * self.duration)
+        flux = len(run.exits) / run.duration
+        onward = self.onward(walker, rng, run.exits, effort)
+        return Replica(flux * onward.chance, flux, run, onward)
+
+    def onward(self, walker: Walker, rng: np.random.Generator, exits: Array, effort: float) -> Onward:
+        states = exits  # where the last stage's walks ended,
+        succeeded = np.ones(len(exits), bool)  # and which of them reached the interface
+        chance = 1.0
+        stages: list[Stage] = []
+        counts = np.zeros((len(self.trials), 3))
+        for i, next_level in enumerate(self.levels[1:]):
+            if not succeeded.any():
+                return Onward(0.0, stages, counts)
+            trials = math.ceil(effort * self.trials[i])
+            parents = resample(rng, succeeded, trials)
+            starts = states[parents]
+            ends = run_trials(walker, self.basin, starts, next_level)
+            stages.append(Stage(starts, parents, np.full(trials, chance / trials), ends, walker.take_tally()))
+            states = ends.states
+            succeeded = ends.outcomes == ABOVE
+            chance *= succeeded.mean()
+            counts[i] = trials, succeeded.sum(), ends.events
+        return Onward(chance, stages, counts)
 
 
 def ffs(
@@ -48,6 +98,11 @@ def ffs(
     paths
         How many transition paths to trace back, each from the first interface to basin B.
 
+    Warns
+    -----
+    SamplingWarning
+        If something that the runs did not see, such as a very rare reaction, could matter.
+
     Raises
     ------
     SamplingError, LimitError
@@ -62,134 +117,44 @@ def ffs(
     True
     """
     check_model(model)
-    way, seed, paths = course(model, transition), root_seed(rng), whole("paths", paths, 0)
+    way = course(model, transition)
+    seed = root_seed(rng)
+    paths = whole("paths", paths, 0)
+    walkers = Walkers(model, Watch(way.order))
+    keep = partial(trace_back, way.a, paths)
     with Runner(max_events, workers, executor) as runner:
-        plan, replicas = sample(
-            runner, model, way, model.initial_state, interfaces, rel_error, seed, paths=paths
+        sample, stages = sample_ffs(
+            runner, walkers, way, model.initial_state, interfaces, rel_error, seed, keep
         )
-    stages = stage_table(way, plan.levels, np.sum([replica.counts[1:] for replica in replicas], axis=0))
-    crossings = sum(replica.counts[0, 1] for replica in replicas)
-    textbook = np.sqrt(1 / crossings + np.sum((1 - stages["probability"]) / stages["successes"]))
-
-    # A replica's paths stand for its share of the rate. Take the first of each, then the second...
-    chosen = [(r, k) for k in range(paths) for r in replicas if k < len(r.paths)][:paths]
-    weights = np.array([r.rate / sum(other is r for other, _ in chosen) for r, _ in chosen])
-    clock = np.random.default_rng(stream_key(seed, 3))
-    result = RateEstimate.of(
-        replicas,
+    warn_about([sample])
+    textbook_variance = 1 / sample.total("exits") + np.sum((1 - stages["probability"]) / stages["successes"])
+    return sample.estimate(
         events=runner.events,
         stages=stages,
-        textbook_stderr=float(textbook * np.mean([replica.rate for replica in replicas])),
-        paths=[
-            timed_path(model, r.paths[k], clock, w / weights.sum())
-            for (r, k), w in zip(chosen, weights, strict=True)
-        ],
+        textbook_stderr=sample.rate * math.sqrt(textbook_variance),
+        paths=weighted_paths(model, sample, paths, seed),
         attrs=provenance(model, seed, transition=repr(transition), method="ffs"),
     )
-    warn_if_seldom_in_basin(float(np.mean([replica.share_inside for replica in replicas])))
-    return result
 
 
-def sample(
+def sample_ffs(
     runner: Runner,
-    model: Model,
+    walkers: Walkers,
     way: Course,
     start: Array,
     interfaces: Any,
     rel_error: float,
     seed: int,
-    *,
-    paths: int = 0,
-    tally: bool = False,
-) -> tuple[Plan, list[Replica]]:
-    """Scout, then run the replicas. With `tally`, each also histograms the order parameter."""
-    given, rel_error = given_levels(interfaces, way), positive("rel_error", rel_error, below=1)
-    watch = Watch(way.order, (way.order,) if tally else ())
-    (plan,) = runner.map("scouting", partial(_scout, model, way, watch, start, given, rel_error), [seed])
-    replicas: list[Replica] = []
+    keep: Keep,
+) -> tuple[Sample, pd.DataFrame]:
+    """Place the interfaces, and run the replicas. Returns them and the table of their stages."""
+    given = given_levels(interfaces, way)
+    rel_error = positive("rel_error", rel_error, below=1)
+    (plan,) = runner.map("survey", walkers, partial(place_interfaces, way, start, given, rel_error), [seed])
+    method = ForwardFlux(plan.basin, plan.duration, plan.levels, plan.trials)
     try:
-        replicate(runner, partial(_replica, model, watch, plan, paths, seed), rel_error, replicas)
+        sample = replicate(runner, walkers, method, plan.survey, rel_error, seed, keep)
     except (SamplingError, LimitError) as error:
-        counts = np.sum([replica.counts[1:] for replica in replicas], axis=0) if replicas else plan.scouted
-        error.stages = stage_table(way, plan.levels, counts)
+        error.stages = stage_table(way, plan.levels, plan.counts)
         raise
-    return plan, replicas
-
-
-def _scout(
-    model: Model,
-    way: Course,
-    watch: Watch,
-    start: Array,
-    given: Any,
-    rel_error: float,
-    meter: Array,
-    seed: int,
-) -> Plan:
-    with borrowed(model, watch, meter) as chain:
-        found = survey(chain, model, way, start, given[0] if given else way.a, seed)
-        return scout(chain, model, way, found, given, rel_error, seed)
-
-
-def _replica(
-    model: Model, watch: Watch, plan: Plan, paths: int, seed: int, meter: Array, order: Order
-) -> Replica:
-    tally, duration = bool(watch.binned) and order.final, plan.duration * order.effort
-    rng = np.random.default_rng(stream_key(seed, 4, *order.stream))
-    counts, history = np.zeros((len(plan.levels), 3)), []
-    values, times = list[Array](), list[Array]()
-
-    def keep_histogram(weight: float) -> None:
-        if tally:
-            visited, dwell = take_histogram(chain)
-            values.append(visited)
-            times.append(weight * dwell)
-
-    with borrowed(model, watch, meter) as chain:
-        key = stream_key(seed, 2, *order.stream)
-        run = run_in_basin(chain, model, plan.basin, key, duration, tally=tally)
-        states, counts[0] = run.states, (0, len(run.states), run.events)
-        rate = flux = len(states) / duration  # so far, of reaching the current interface
-        keep_histogram(1 / duration)
-
-        for stage, level in enumerate(plan.levels[1:], 1):
-            if not len(states):
-                break
-            first, before = 1 + int(counts[:, 0].sum()), meter[EVENTS]  # stream 0 was the basin's
-            trials = math.ceil(plan.trials[stage - 1] * order.effort)
-            parents = draw(trials, np.ones(len(states)), rng.random())
-            starts = states[parents]
-            ends = attempt(chain, model, plan.basin, starts, key, level, first_stream=first, tally=tally)
-            passed = np.flatnonzero(ends.outcomes == ABOVE)
-            counts[stage] = trials, len(passed), meter[EVENTS] - before
-            keep_histogram(rate / trials)
-            if paths:
-                history.append(_Stage(states, parents[passed], first + passed, level))
-            states, rate = ends.states[passed], rate * len(passed) / trials
-
-        traced = []
-        if order.final and rate and order.stream[1] < 2 * paths:  # twice enough, as some may have none
-            picks = rng.integers(len(states), size=math.ceil(2 * paths / REPLICAS))
-            traced = [_trace_back(chain, history, key, plan.basin.a, pick) for pick in picks]
-    histogram = (np.concatenate(values), np.concatenate(times)) if tally else ()
-    return Replica(rate, flux, run.share_inside, counts, traced, histogram, states[:1])
-
-
-class _Stage(NamedTuple):
-    """Enough to run a stage's successful trials again: each one's start and stream."""
-
-    starts: Array
-    parents: Array
-    streams: Array
-    level: float
-
-
-def _trace_back(chain: Chain, history: list[_Stage], key: Array, a: float, success: int) -> Array:
-    """Follow a success in B to its ancestors, and run each of their trials again, recording it."""
-    pieces: list[Array] = []
-    for stage in reversed(history):
-        parent = stage.parents[success]
-        piece = retrace(chain, stage.starts[parent], key, stage.streams[success], a, stage.level, PATIENCE)
-        pieces.append(piece[:-1] if pieces else piece)
-        success = parent
-    return np.concatenate(pieces[::-1])
+    return sample, stage_table(way, plan.levels, sample.counts)

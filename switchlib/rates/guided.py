@@ -1,48 +1,95 @@
-"""The full network's rate, with a reduced model steering the walkers and weights undoing the bias."""
+"""Guided sampling: importance sampling with a reduced model's committor g as the guess at the true one.
 
+1. Run in basin A, and store the first state of each exit. The sum of g over these, per unit of time,
+   is a first estimate of the rate.
+2. Start walkers from the exits, in proportion to g. A walker favours the jump from x to y by
+   g(y) / g(x), so it never returns to A. Its weight is multiplied by the mean of that ratio over the
+   jumps that it could have made, which undoes the bias.
+3. When the weights grow uneven, draw new walkers from the old in proportion to them.
+4. A walker starts with the mean of g over the exits as its weight. The mean weight on reaching B is
+   then the chance that an exit leads there, and the rate is that times the flux of exits.
+
+This is the weighted SSA (https://doi.org/10.1186/1687-4153-2011-797251), with resampling. The chapter
+on guided sampling derives it. `steering.py` chooses the sizes, and `replicas.py` repeats it to get an error.
+"""
+
+import math
 from concurrent.futures import Executor
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from switchlib.engine.chain import EVENTS, NOW, Chain, copy_state, place
-from switchlib.engine.engine import Watch, borrowed
-from switchlib.engine.random import load, next_bits, root_seed, start_stream, store, stream_key, unit
-from switchlib.engine.walk import DEAD, OUT_OF_JUMPS, walk
-from switchlib.errors import SamplingError, positive, whole
+from switchlib.engine import DEAD, OUT_OF_JUMPS, Walker
+from switchlib.errors import positive, whole
 from switchlib.exact.solution import Solution
-from switchlib.jit import kernel
 from switchlib.labels import provenance
 from switchlib.models.model import Array, Model, check_model
-from switchlib.models.transition import Course, Transition, course, warn_if_seldom_in_basin
-from switchlib.rates.basin import Basin, run_in_basin, survey
-from switchlib.rates.guide import guide_values, make_guide
-from switchlib.rates.replicas import Order, RateEstimate, Replica, draw, replicate, timed_path
+from switchlib.models.transition import Transition, course
+from switchlib.rates import steering
+from switchlib.rates.basin import run_in_basin
+from switchlib.rates.doubts import warn_about
+from switchlib.rates.estimate import RateEstimate
+from switchlib.rates.guide import make_guide
+from switchlib.rates.method import Method, Onward, Replica, Stage, resample
+from switchlib.rates.paths import steered_path, timed_paths
+from switchlib.rates.replicas import replicate
 from switchlib.sampling.runner import MAX_RATE_EVENTS, Runner
-from switchlib.sampling.trials import retrace
-
-WALKERS = 4  # in a replica of effort 1, under a good guide
-BASIN_SHARE = 2  # events in the basin for each event of those walkers
-SCOUTS, ROUNDS = 64, 12  # a typical path is cut into this many rounds, with a look at the weights between
-MAX_JUMPS = 20_000_000  # of one walker
-LEAST_EVEN = 0.7  # resample when the effective share of the walkers falls under this
-LOOSEST_ERROR = 0.05  # with less effort, a poor guide's estimates are too skewed for their error bars
-# Refuse an error this many times the one asked for. Large errors come with high estimates, so a
-# tighter limit would bias the rest.
-MOST_EXCESS = 3
-MOST_CROWD = 400  # refuse when this many walkers have a relative variance of 1
+from switchlib.seeds import root_seed
 
 
-class Plan(NamedTuple):
-    """At effort 1: a run of `duration` in the basin, then `walkers`, in rounds of `stride` jumps."""
+@dataclass(frozen=True)
+class Guided(Method):
+    """There are ``effort * walkers`` walkers, and their weights are looked at every `stride` jumps.
 
-    basin: Basin
-    duration: float
-    walkers: int
+    The g that they follow is the guide's committor to some `power`, which is under 1 for a guide that
+    would push too hard.
+    """
+
+    walkers: float
     stride: int
-    exits: Array  # that the survey found
+    power: float
+
+    def replica(self, walker: Walker, rng: np.random.Generator, effort: float) -> Replica:
+        run = run_in_basin(walker, rng, self.basin, effort * self.duration)
+        first_estimate = np.sum(walker.guide_values(run.exits) ** (1 / self.power)) / run.duration
+        onward = self.onward(walker, rng, run.exits, effort)
+        return Replica(len(run.exits) / run.duration * onward.chance, first_estimate, run, onward)
+
+    def onward(self, walker: Walker, rng: np.random.Generator, exits: Array, effort: float) -> Onward:
+        if not len(exits):
+            return Onward(0.0, [], np.zeros(3))
+        count = math.ceil(effort * self.walkers)
+        guesses = walker.guide_values(exits)
+        states = exits[resample(rng, guesses, count)]
+        weights = np.full(count, guesses.mean())
+        is_moving = np.ones(count, bool)
+        stages = []
+        resamplings = 0
+        for jumps in steering.strides(self.stride):
+            moving = np.flatnonzero(is_moving)
+            starts = states[moving]
+            shares = weights[moving] / walker.guide_values(starts) / count
+            ends = walker.run(starts, high=self.basin.b, most=jumps, steered=True)
+            stages.append(Stage(starts, moving, shares, ends))
+            states[moving] = ends.states
+            weights[moving] *= np.where(ends.outcomes == DEAD, 0.0, np.exp(ends.clocks))
+            is_moving[moving] = ends.outcomes == OUT_OF_JUMPS
+            if is_moving.any() and steering.are_uneven(weights):
+                chosen = resample(rng, weights, count)
+                states = states[chosen]
+                is_moving = is_moving[chosen]
+                weights = np.full(count, weights.mean())
+                resamplings += 1
+            if not is_moving.any():
+                break
+        events = sum(stage.ends.events for stage in stages)
+        return Onward(weights.mean(), stages, np.array([count, resamplings, events]))
+
+    def check(self, rates: Array, effort: float) -> None:
+        steering.check_evenness(rates, effort * self.walkers)
 
 
 def guided_rate(
@@ -68,7 +115,7 @@ def guided_rate(
     guide
         A reduction of the model that `solve` can handle, or its `Solution` for this transition.
     rel_error
-        As for `ffs`, but anything above 0.05 is treated as 0.05.
+        As for `ffs`, but anything above 0.1 is treated as 0.1.
     paths
         How many steered paths to record, for pictures. They are not weighted.
 
@@ -87,128 +134,23 @@ def guided_rate(
     True
     """
     check_model(model)
-    way, seed, paths = course(model, transition), root_seed(rng), whole("paths", paths, 0)
-    rel_error, replicas = min(positive("rel_error", rel_error, below=1), LOOSEST_ERROR), list[Replica]()
+    way = course(model, transition)
+    seed = root_seed(rng)
+    paths = whole("paths", paths, 0)
+    rel_error = min(positive("rel_error", rel_error, below=1), steering.LOOSEST_ERROR)
     with Runner(max_events, workers, executor) as runner:
-        watch = Watch(way.order, guide=make_guide(model, way, transition, guide))
-        (plan,) = runner.map("scouting", partial(_scout, model, way, watch, rel_error), [seed])
-        replicate(
-            runner,
-            partial(_replica, model, watch, plan, seed),
-            rel_error,
-            replicas,
-            partial(_check_even, plan),
-        )
-        traced = runner.map("tracing", partial(_path, model, watch, plan, seed), range(paths))
-    counts = sum((replica.counts for replica in replicas), np.zeros((2, 3))).astype(np.int64)
-    stages = pd.DataFrame(
-        counts, pd.Index(["basin", "walkers"], name="stage"), ["states", "resamplings", "events"]
-    )
-    clock = np.random.default_rng(stream_key(seed, 3))
-    warn_if_seldom_in_basin(float(np.mean([replica.share_inside for replica in replicas])))
-    result = RateEstimate.of(
-        replicas,
+        committor = make_guide(model, way, transition, guide)
+        walkers, method, survey = steering.tune(runner, model, way, committor, Guided, rel_error, seed)
+        sample = replicate(runner, walkers, method, survey, rel_error, seed)
+        traced = runner.map("tracing", walkers, partial(steered_path, survey, seed), range(paths))
+    steering.check_error(sample.rel_error, rel_error)
+    warn_about([sample])
+    counts = np.array([[sample.total("exits"), 0, sample.total("jumps")], sample.counts], np.int64)
+    return sample.estimate(
         events=runner.events,
-        stages=stages,
-        paths=[timed_path(model, states, clock, 1 / paths) for states in traced],
+        stages=pd.DataFrame(
+            counts, pd.Index(["basin", "walkers"], name="stage"), ["states", "resamplings", "events"]
+        ),
+        paths=timed_paths(model, traced, np.ones(paths), seed),
         attrs=provenance(model, seed, transition=repr(transition), method="guided"),
-    )
-    # If the weights have no finite variance, more effort does not bring the error down as planned.
-    if (error := result.stderr / result.rate) > MOST_EXCESS * rel_error:
-        raise _distrust(f"The weights are too uneven to trust: the error came to {error:.1%}")
-    return result
-
-
-def _scout(model: Model, way: Course, watch: Watch, rel_error: float, meter: Array, seed: int) -> Plan:
-    with borrowed(model, Watch(way.order), meter) as chain:
-        found = survey(chain, model, way, model.initial_state, way.a, seed)
-    values, before = _g(model, watch, found.states), meter[EVENTS]
-    stride = int(found.events_per_time / found.flux) + 10
-    key = stream_key(seed, 1)
-    weight, resamplings = _steer(model, watch, _starts(found.states, values, SCOUTS, key), stride, key, meter)
-    length = (meter[EVENTS] - before) / SCOUTS + 1
-    basin = found.basin_for(found.flux * values.mean() * weight + 1e-300, rel_error)
-    # The more often the weights grow uneven, the more walkers it takes, and the closer a watch.
-    walkers, rounds = WALKERS * (1 + resamplings), ROUNDS * (1 + 2 * resamplings)
-    duration = BASIN_SHARE * WALKERS * length / found.events_per_time
-    return Plan(basin, duration, walkers, int(length / rounds) + 1, found.states)
-
-
-def _replica(model: Model, watch: Watch, plan: Plan, seed: int, meter: Array, order: Order) -> Replica:
-    duration, key = plan.duration * order.effort, stream_key(seed, 2, *order.stream)
-    with borrowed(model, Watch(watch.order), meter) as chain:
-        run = run_in_basin(chain, model, plan.basin, key, duration)
-    values, walkers = _g(model, watch, run.states), int(np.ceil(plan.walkers * order.effort))
-    flux, weight, resamplings = values.sum() / duration, 0.0, 0
-    if flux:
-        starts = _starts(run.states, values, walkers, key)
-        weight, resamplings = _steer(model, watch, starts, plan.stride, key, meter)
-    counts = np.array([[len(values), 0, run.events], [walkers, resamplings, meter[EVENTS] - run.events]])
-    return Replica(flux * weight, flux, run.share_inside, counts, [])
-
-
-def _g(model: Model, watch: Watch, states: Array) -> Array:
-    assert watch.guide
-    return guide_values(watch.guide, states, model.values([watch.order], states)[:, 0])
-
-
-def _starts(exits: Array, values: Array, count: int, key: Array) -> Array:
-    """`count` of the exits, drawn in proportion to their `values` of g."""
-    return exits[draw(count, values, np.random.default_rng(key).random())]
-
-
-def _steer(
-    model: Model, watch: Watch, starts: Array, stride: int, key: Array, meter: Array
-) -> tuple[float, int]:
-    """Send a walker from each start to B. Return their mean weight, and the resamplings."""
-    assert watch.guide
-    with borrowed(model, watch, meter) as chain:
-        weight, resamplings = _walk_and_resample(chain, starts, stride, watch.guide.b, key)
-    if weight < 0:
-        raise _distrust(f"A walker made {MAX_JUMPS:,} jumps without reaching B")
-    return weight, resamplings
-
-
-@kernel
-def _walk_and_resample(chain: Chain, states: Array, stride: int, b: float, key: Array) -> tuple[float, int]:
-    count, scale, resamplings, jumps = len(states), 1.0, 0, 0
-    weights, moving = np.ones(count), np.ones(count, np.bool_)
-    start_stream(chain.words, key, 1)  # stream 0 is the basin's
-    while moving.any():
-        if jumps > MAX_JUMPS:
-            return -1.0, resamplings
-        most = max(stride, jumps // (4 * ROUNDS))  # stragglers get longer rounds
-        for i in np.flatnonzero(moving):
-            place(chain, states[i])
-            outcome = walk(chain, -np.inf, b, np.inf, most, False, False)
-            copy_state(chain, states[i])
-            # On a guided chain the clock adds up the logarithm of the weight. A dead end has weight 0.
-            weights[i] *= 0.0 if outcome == DEAD else np.exp(chain.walker[NOW])
-            moving[i] = outcome == OUT_OF_JUMPS
-        jumps += most
-        if weights.sum() ** 2 < LEAST_EVEN * count * np.sum(weights**2):
-            words, bits = next_bits(load(chain.words))
-            store(chain.words, words)
-            chosen, scale = draw(count, weights, unit(bits)), scale * weights.mean()
-            states, moving, weights = states[chosen], moving[chosen], np.ones(count)
-            resamplings += 1
-    return scale * weights.mean(), resamplings
-
-
-def _path(model: Model, watch: Watch, plan: Plan, seed: int, meter: Array, number: int) -> Array:
-    (start,) = _starts(plan.exits, _g(model, watch, plan.exits), 1, stream_key(seed, 5, number))
-    with borrowed(model, watch, meter) as chain:
-        return retrace(chain, start, stream_key(seed, 4), number, -np.inf, plan.basin.b, MAX_JUMPS)
-
-
-def _check_even(plan: Plan, rates: Array, effort: float) -> None:
-    """Refuse when it takes a crowd of walkers to be worth one: rarer, heavier ones may be unseen."""
-    crowd = np.var(rates / rates.mean()) * plan.walkers * effort if rates.any() else plan.walkers * effort
-    if not crowd <= MOST_CROWD:
-        raise _distrust(f"The weights are too uneven to trust: {crowd:,.0f} walkers are worth one")
-
-
-def _distrust(reason: str) -> SamplingError:
-    return SamplingError(
-        f"{reason}. The guide does not know this model's way across. Use ffs, or a better guide."
     )

@@ -22,20 +22,17 @@ def budgeted(model: ReducedModel, max_work: float) -> ReducedModel:
 class _Budgeted(ReducedModel):
     _plain: ReducedModel
     _budget: Budget
-    _token: str
+    _token: str  # so that a worker in another process does not take it for an earlier copy
 
     def __init__(self, model: ReducedModel, max_work: float, token: str) -> None:
         budget = Budget(max_work)
         averager = Averager(model._averager.separation, model.averages, budget)
         jumps = replace(model.jumps, averages=averager.means_in(model.laws))
-        self._set(**{name: value for name, value in vars(model).items() if name != "fingerprint"})
+        self._set(**vars(model))
         self._set(jumps=jumps, _averager=averager, _plain=model, _budget=budget, _token=token)
 
     def replace(self, **changes: Any) -> Self:
         return type(self)(self._plain.replace(**changes), self._budget.max_work, uuid.uuid4().hex)
-
-    def _identity(self) -> tuple[Any, ...]:
-        return self._plain.fingerprint, self._token  # a table left by an earlier call would hide work
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._plain, self._budget.max_work, self._token)

@@ -210,9 +210,6 @@ class ReducedModel(Model):
         model._build(separation, self if separation.variables == self.variables else None)
         return model
 
-    def _identity(self) -> tuple[Any, ...]:
-        return self.network.fingerprint, self.variables, self.fast, self.averages, self.guard
-
     def _summary(self) -> list[str]:
         how = f"Eliminated, with {self.averages}-equation averages: {', '.join(self.fast)}"
         return [how, *super()._summary()]

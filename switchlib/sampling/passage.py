@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from switchlib.engine.engine import Watch, borrowed
-from switchlib.engine.random import root_seed, stream_key
-from switchlib.engine.walk import ABOVE
+from switchlib.engine import ABOVE, Walker, Walkers, Watch
 from switchlib.errors import SamplingError, positive, whole
-from switchlib.labels import check_size, provenance
+from switchlib.labels import check_size, labelled_dataset, provenance
 from switchlib.models.model import Array, Model, check_model
-from switchlib.models.transition import Course, Transition, course
+from switchlib.models.transition import Transition, course
 from switchlib.sampling.runner import MAX_RATE_EVENTS, Runner
-from switchlib.sampling.trials import run_trials
+from switchlib.seeds import root_seed, stream_key
 
 
 def first_passage_times(
@@ -51,28 +49,31 @@ def first_passage_times(
     ([False, False], [5.0, 5.0])
     """
     check_model(model)
-    way, runs, seed = course(model, transition, needs_a=False), whole("runs", runs), root_seed(rng)
+    way = course(model, transition, needs_a=False)
+    runs = whole("runs", runs)
+    seed = root_seed(rng)
     until = np.inf if max_time is None or max_time == np.inf else positive("max_time", max_time)
     check_size(runs * len(model.variables))
+    task = partial(_passages, model.initial_state, way.b, until, seed)
     with Runner(max_events, workers, executor) as runner:
-        parts = runner.map("passage runs", partial(_task, model, way, until, seed), runner.batches(runs))
+        parts = runner.map("passage runs", Walkers(model, Watch(way.order)), task, runner.batches(runs))
     times, reached = (np.concatenate(column) for column in zip(*parts, strict=True))
     attrs = provenance(model, seed, events=runner.events, transition=repr(transition))
-    return xr.Dataset({"time": ("run", times), "reached": ("run", reached)}, {"run": np.arange(runs)}, attrs)
+    return labelled_dataset(
+        {"time": ("run", times), "reached": ("run", reached)}, {"run": np.arange(runs)}, attrs
+    )
 
 
-def _task(
-    model: Model, way: Course, until: float, seed: int, meter: Array, runs: range
+def _passages(
+    start: Array, b: float, until: float, seed: int, walker: Walker, runs: range
 ) -> tuple[Array, Array]:
-    starts = np.tile(model.initial_state, (len(runs), 1))
-    with borrowed(model, Watch(way.order), meter) as chain:
-        key = stream_key(seed)
-        ends = run_trials(chain, starts, key, first_stream=runs.start, high=way.b, until=until, timed=True)
+    walker.seed(stream_key(seed), runs.start)
+    ends = walker.run(np.tile(start, (len(runs), 1)), high=b, until=until, timed=True)
     reached = ends.outcomes == ABOVE
     if until == np.inf and not reached.all():
         raise SamplingError(
             f"The target cannot be reached: no reaction can fire in the state "
-            f"{model.describe(ends.states[reached.argmin()])}. Check the edge b, or give max_time= "
+            f"{walker.jumps.describe(ends.states[reached.argmin()])}. Check the edge b, or give max_time= "
             "to have such runs marked."
         )
     return ends.clocks, reached

@@ -1,19 +1,21 @@
 """Run a sampler's tasks on threads or on any executor, under one budget and one line of progress."""
 
 import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import FIRST_EXCEPTION, Executor, ThreadPoolExecutor, wait
+import uuid
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, ThreadPoolExecutor, wait
 from typing import Any, Self, TypeVar
 
-from switchlib.engine.chain import EVENTS, LIMIT
-from switchlib.engine.engine import Spent, new_meter
-from switchlib.engine.walk import FOREVER
+from switchlib.engine import FOREVER, Meter, Spent, Walkers
 from switchlib.errors import LimitError, whole
-from switchlib.models.model import Array
 from switchlib.progress import Progress
 
 MAX_EVENTS = 10**13
 MAX_RATE_EVENTS = 10**11  # lower, since a target may be out of reach without any sign of it
+TASKS_PER_THREAD = 4  # so that one slow task does not leave the other threads idle
+REMOTE_TASKS = 256
+POLL = 0.1  # seconds between looks at the meters
+
 Result = TypeVar("Result")
 
 
@@ -22,9 +24,12 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _metered(task: Callable[..., Result], meter: Array, item: Any) -> tuple[Result, int]:
-    meter = meter if meter.flags.writeable else meter.copy()
-    return task(meter, item), int(meter[EVENTS])
+def _perform(
+    walkers: Walkers, task: Callable[..., Result], item: Any, meter: Meter, call: str
+) -> tuple[Result, int]:
+    """`call` is unique, or Dask would take this for an equal task that was cancelled."""
+    with walkers.lend(meter) as walker:
+        return task(walker, item), meter.events
 
 
 class Runner:
@@ -42,8 +47,9 @@ class Runner:
                 f"executor must be a concurrent.futures.Executor, not {type(executor).__name__}. "
                 "For Dask, pass client.get_executor()."
             )
-        self.is_local, self.events = executor is None, 0
+        self.is_local = executor is None
         self.executor = executor or ThreadPoolExecutor(self.workers, "switchlib")
+        self.events = 0
 
     def __enter__(self) -> Self:
         return self
@@ -54,38 +60,53 @@ class Runner:
 
     def batches(self, count: int) -> list[range]:
         """Split `count` independent runs into tasks."""
-        tasks = min(count, 4 * self.workers if self.is_local else 256)
+        tasks = min(count, TASKS_PER_THREAD * self.workers if self.is_local else REMOTE_TASKS)
         return [range(count * i // tasks, count * (i + 1) // tasks) for i in range(tasks)]
 
-    def map(self, label: str, task: Callable[..., Result], items: Iterable[Any]) -> list[Result]:
-        """``task(meter, item)`` for each item, in order."""
-        items = list(items)
-        meters = [new_meter(self.budget - self.events) for _ in items]
-        futures = []
-        with Progress(label, total=len(items)) as progress:
-            try:
-                for meter, item in zip(meters, items, strict=True):
-                    futures.append(self.executor.submit(_metered, task, meter, item))
-                waiting, counts = set(futures), dict(zip(futures, meters, strict=True))
+    def map(
+        self, label: str, walkers: Walkers, task: Callable[..., Result], items: Sequence[Any]
+    ) -> list[Result]:
+        """``task(walker, item)`` for each item, in order."""
+        results: dict[int, Result] = {}
+        self.each(label, walkers, task, items, results.__setitem__)
+        return [results[number] for number in range(len(items))]
+
+    def each(
+        self,
+        label: str,
+        walkers: Walkers,
+        task: Callable[..., Result],
+        items: Sequence[Any],
+        receive: Callable[[int, Result], None],
+    ) -> None:
+        """Like `map`, but hand over each item's number and result as it comes, and keep none."""
+        meters = [Meter(self.budget - self.events) for _ in items]
+        call = uuid.uuid4().hex
+        waiting = {}
+        try:
+            with Progress(label, total=len(items)) as progress:
+                for number, item in enumerate(items):
+                    future = self.executor.submit(_perform, walkers, task, item, meters[number], call)
+                    waiting[future] = number
                 while waiting:
-                    done, waiting = wait(waiting, timeout=0.1, return_when=FIRST_EXCEPTION)
+                    done = wait(waiting, POLL, FIRST_COMPLETED).done
                     for future in done:
-                        counts[future][EVENTS] = future.result()[1]
-                    events = self.events + sum(int(meter[EVENTS]) for meter in meters)
+                        result, events = future.result()
+                        self.events += events
+                        receive(waiting.pop(future), result)
+                    events = self.events + sum(meters[number].events for number in waiting.values())
                     if events > self.budget:
                         raise Spent
                     progress.update(f"{events:.2e} events", finished=len(done))
-            except Spent as spent:
-                error = LimitError(
-                    f"The budget of {self.budget:,} events ran out in the {label}. Raise "
-                    "max_events=, ask for less, or eliminate the fastest reactions."
-                )
-                error.stages = spent.stages
-                raise error from None
-            finally:
-                for future in futures:
-                    future.cancel()
-                for meter in meters:
-                    meter[LIMIT] = -1
-        self.events += sum(future.result()[1] for future in futures)
-        return [future.result()[0] for future in futures]
+        except Spent as spent:
+            error = LimitError(
+                f"The budget of {self.budget:,} events ran out in the {label}. Raise "
+                "max_events=, ask for less, or eliminate the fastest reactions."
+            )
+            error.stages = spent.stages
+            raise error from None
+        finally:
+            for meter in meters:
+                meter.stop()
+            for future in waiting:
+                future.cancel()

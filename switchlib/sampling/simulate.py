@@ -7,15 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from switchlib.engine.chain import Chain, copy_state, place
-from switchlib.engine.engine import Watch, borrowed
-from switchlib.engine.random import root_seed, start_stream, stream_key
-from switchlib.engine.walk import FOREVER, walk
+from switchlib.engine import Walker, Walkers, Watch
 from switchlib.errors import whole
-from switchlib.jit import kernel
 from switchlib.labels import as_times, check_size, provenance, states_dataset
 from switchlib.models.model import Array, Model, check_model
 from switchlib.sampling.runner import MAX_EVENTS, Runner
+from switchlib.seeds import root_seed, stream_key
 
 
 def simulate(
@@ -63,27 +60,33 @@ def simulate(
     ([[3, 0], [3, 0]], 6)
     """
     check_model(model)
-    times, runs, seed = as_times(times), whole("runs", runs), root_seed(rng)
+    times = as_times(times)
+    runs = whole("runs", runs)
+    seed = root_seed(rng)
     check_size(runs * len(times) * len(model.outputs))
+    states = np.empty((runs, len(times), len(model.variables)), np.int64)
     with Runner(max_events, workers, executor) as runner:
-        parts = runner.map("simulation", partial(_task, model, times, seed), runner.batches(runs))
-    states = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        batches = runner.batches(runs)
+        parts = [states[batch.start : batch.stop] for batch in batches]
+        # Threads write into the result itself, so that it is never held twice.
+        items = [
+            (batch, part if runner.is_local else None) for batch, part in zip(batches, parts, strict=True)
+        ]
+
+        def receive(number: int, part: Array) -> None:
+            if part is not parts[number]:
+                parts[number][:] = part
+
+        task = partial(_record, model.initial_state, times, seed)
+        runner.each("simulation", Walkers(model, Watch()), task, items, receive)
     coords = {"run": np.arange(runs), "time": times}
     return states_dataset(model, states, coords, provenance(model, seed, events=runner.events))
 
 
-def _task(model: Model, times: Array, seed: int, meter: Array, runs: range) -> Array:
-    states = np.empty((len(runs), len(times), len(model.variables)), np.int64)
-    with borrowed(model, Watch(), meter) as chain:
-        _record(chain, 1.0 * model.initial_state, times.copy(), stream_key(seed), runs.start, states)
+def _record(start: Array, times: Array, seed: int, walker: Walker, item: tuple[range, Array | None]) -> Array:
+    runs, states = item
+    if states is None:
+        states = np.empty((len(runs), len(times), len(start)), np.int64)
+    walker.seed(stream_key(seed), runs.start)
+    walker.record(start, times, states)
     return states
-
-
-@kernel
-def _record(chain: Chain, start: Array, times: Array, key: Array, first_run: int, states: Array) -> None:
-    for run in range(len(states)):
-        start_stream(chain.words, key, first_run + run)
-        place(chain, start)
-        for i in range(len(times)):
-            walk(chain, -np.inf, np.inf, times[i], FOREVER, True, False)
-            copy_state(chain, states[run, i])

@@ -8,16 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from switchlib.engine.engine import Watch, borrowed, take_histogram
-from switchlib.engine.random import root_seed, stream_key
+from switchlib.engine import Tally, Walker, Walkers, Watch
 from switchlib.errors import positive, whole
 from switchlib.labels import binned, check_size, labelled_array, provenance
 from switchlib.models.model import Array, Model, check_model
 from switchlib.models.network import as_names
 from switchlib.sampling.runner import MAX_EVENTS, Runner
-from switchlib.sampling.trials import run_trials
-
-Tally = tuple[Array, Array, Array]  # values, the time spent at each, events by channel
+from switchlib.seeds import root_seed, stream_key
 
 
 def histogram(
@@ -82,7 +79,7 @@ def count_events(
     """
     tallies, attrs = _tally(model, (), duration, burn_in, runs, rng, Runner(max_events, workers, executor))
     coords = {"run": np.arange(len(tallies)), "reaction": [channel.name for channel in model.channels]}
-    return labelled_array("events", np.array([fired for *_, fired in tallies]), coords, attrs)
+    return labelled_array("events", np.array([tally.fired for tally in tallies]), coords, attrs)
 
 
 def _tally(
@@ -95,27 +92,27 @@ def _tally(
     runner: Runner,
 ) -> tuple[list[Tally], dict[str, Any]]:
     check_model(model)
-    duration, burn_in = positive("duration", duration), 0 if burn_in == 0 else positive("burn_in", burn_in)
-    runs, seed = whole("runs", runs), root_seed(rng)
+    duration = positive("duration", duration)
+    burn_in = 0 if burn_in == 0 else positive("burn_in", burn_in)
+    runs = whole("runs", runs)
+    seed = root_seed(rng)
     check_size(runs * len(model.channels))
-    task = partial(
-        _task, model, Watch(binned=tuple(map(model.resolve, expressions))), burn_in, duration, seed
-    )
+    walkers = Walkers(model, Watch(binned=tuple(map(model.resolve, expressions))))
+    task = partial(_tally_runs, model.initial_state, burn_in, duration, seed)
     with runner:
-        parts = runner.map("simulation", task, runner.batches(runs))
+        parts = runner.map("simulation", walkers, task, runner.batches(runs))
     attrs = provenance(model, seed, events=runner.events, duration=duration, burn_in=burn_in)
     return [tally for part in parts for tally in part], attrs
 
 
-def _task(
-    model: Model, watch: Watch, burn_in: float, duration: float, seed: int, meter: Array, runs: range
+def _tally_runs(
+    start: Array, burn_in: float, duration: float, seed: int, walker: Walker, runs: range
 ) -> list[Tally]:
-    tallies, start = [], model.initial_state[None]
-    warm_key, key = stream_key(seed, 1), stream_key(seed)
-    with borrowed(model, watch, meter) as chain:
-        for run in runs:
-            warm = run_trials(chain, start, warm_key, first_stream=run, until=burn_in, timed=True)
-            chain.fired[:] = 0
-            run_trials(chain, warm.states, key, first_stream=run, until=duration, timed=True, tally=True)
-            tallies.append((*take_histogram(chain), chain.fired.copy()))
+    walker.seed(stream_key(seed, 1), runs.start)
+    warm = walker.run(np.tile(start, (len(runs), 1)), until=burn_in, timed=True)
+    walker.seed(stream_key(seed), runs.start)
+    tallies = []
+    for state in warm.states:
+        walker.run(state[None], until=duration, timed=True, tally=True)
+        tallies.append(walker.take_tally())
     return tallies

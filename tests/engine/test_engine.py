@@ -2,23 +2,38 @@ import numba
 import numpy as np
 import pytest
 from scipy import stats
-from support import agrees, network
+from support import agrees, mean_agrees, network
 
 import switchlib as sl
-from switchlib.engine import engine, random
-from switchlib.engine.engine import Engine, Watch, new_meter
-from switchlib.engine.walk import FOREVER
+from switchlib.engine import Meter, Walker, Walkers, Watch, averages, batches, random, table
+from switchlib.engine.walker import Kernels
 from switchlib.expressions.tree import FUNCTIONS
-from switchlib.sampling.trials import run_trials
+from switchlib.models.transition import course
+from switchlib.rates.guide import make_guide
+from switchlib.seeds import stream_key
 
 
 def one_jump(model, use_table, count=1, order="0"):
-    """The engine, and where `count` walkers are after one jump."""
-    built = Engine(model, Watch(model.resolve(order)), use_table)
-    starts = np.tile(model.initial_state, (count, 1))
-    return built, run_trials(
-        built.chain(new_meter(FOREVER)), starts, random.stream_key(1), most=1, timed=True
-    )
+    """The walker, and where `count` walks are after one jump."""
+    walker = Walker(model.jumps, Watch(model.resolve(order)), kernels=Kernels(use_table, use_table))
+    walker.seed(stream_key(1))
+    return walker, walker.run(np.tile(model.initial_state, (count, 1)), most=1, timed=True)
+
+
+def promoter(states=40, speed=1.0):
+    """A promoter that cycles through many states, of which the first ten make X."""
+    lines = [f"G{i} -> G{(i + 1) % states}; {40 * speed}*G{i}" for i in range(states)]
+    lines += [f"G{i} -> G{(i + 7) % states}; G{i}*X" for i in range(states)]
+    return network(*lines, *(f"-> X; 12*G{i}" for i in range(10)), "X -> ; X", initial={"G0": 1})
+
+
+def walker_for(model, watch, kernel):
+    """A walker that is made to use the table, the dependency graph or the gates."""
+    typical = model.initial_state[None] if kernel == "gates" else None
+    walker = Walker(model.jumps, watch, kernels=Kernels(kernel == "table", kernel == "table", typical))
+    with walker.machine() as machine:
+        assert bool(len(machine.gates.entries)) == (kernel == "gates")
+    return walker
 
 
 def test_the_generator_is_xoshiro256_plus_plus():
@@ -59,10 +74,11 @@ def test_waits_are_exponential_and_jumps_go_by_their_rates(use_table):
 
 
 def test_the_table_keeps_a_jump_of_probability_1e_minus_12():
-    built, _ = one_jump(network("-> X; 0.6", "-> Y; 1e-12", "-> Z; 0.4"), use_table=True)
-    table = built.chain(new_meter(0)).table
-    left_over = np.mean(table.channels[:64] > 2)
-    share = np.diff(table.remainders[0])[0] / table.remainders[0, -1]
+    walker, _ = one_jump(network("-> X; 0.6", "-> Y; 1e-12", "-> Z; 0.4"), use_table=True)
+    with walker.machine() as machine:
+        rows = machine.table
+    left_over = np.mean(rows.channels[:64] > 2)
+    share = np.diff(rows.remainders[0])[0] / rows.remainders[0, -1]
     assert left_over * share == pytest.approx(1e-12, rel=1e-4, abs=0)
 
 
@@ -79,22 +95,77 @@ def test_kernels_and_numpy_agree_on_every_function(name):
 def test_a_full_table_starts_afresh_without_changing_the_path(monkeypatch):
     model, times = sl.genetic_switch(), np.linspace(0, 2000, 50)
     roomy = sl.simulate(model, times, rng=1)
-    monkeypatch.setattr(engine, "TABLE_MEMORY", 20_000)
-    monkeypatch.setattr(engine, "_idle", [])
+    monkeypatch.setattr(table, "MEMORY", 20_000)
     assert sl.simulate(model, times, rng=1).identical(roomy)
-    assert len(engine._idle[0][1].chain(new_meter(0)).table.rows) < 40
+    assert len(table.empty_table(14, 7, True).rows) < 40
+
+
+def test_a_full_table_of_averages_starts_afresh_without_changing_the_path(monkeypatch):
+    lines = ["2 A -> D; A*(A - 1)", "D -> 2 A; 50*D", "-> A; 5000", "D -> ; 0.1*D"]
+    model = sl.eliminate(network(*lines), ["r0", "r1"])
+    roomy = sl.simulate(model, range(10), runs=2, rng=1, workers=1)
+    assert roomy["A + 2*D"].max() > 10 * averages.LARGEST_BLOCK
+    monkeypatch.setattr(averages, "MEMORY", 0)
+    assert sl.simulate(model, range(10), runs=2, rng=1, workers=1).identical(roomy)
+
+
+def test_python_is_asked_for_blocks_of_averages_and_not_for_states(monkeypatch):
+    lines = ["2 A -> D; A*(A - 1)", "D -> 2 A; 50*D", "-> A; 500", "D -> ; D", "-> Y; 30*A", "Y -> ; Y"]
+    model = sl.eliminate(network(*lines), ["r0", "r1"])
+    calls = []
+    fill = averages.Supplier.fill
+    monkeypatch.setattr(averages.Supplier, "fill", lambda self: calls.append(1) or fill(self))
+    data = sl.simulate(model, np.linspace(0, 100, 20_000), rng=1)
+    assert 0 < len(calls) < 30 and len(np.unique(model.as_states(data), axis=0)) > 10_000
 
 
 def test_each_kind_of_network_gets_its_kernel():
     crowded = network(*(line for s in "XYZ" for line in (f"-> {s}; 3000", f"{s} -> ; {s}")))
-    for model, expected in [(sl.genetic_switch(), True), (crowded, False)]:
-        with engine.borrowed(model, Watch(), new_meter(0)) as chain:
-            assert chain.use_table == expected
+    for model, expected in [
+        (sl.genetic_switch(), (True, False)),
+        (crowded, (False, False)),
+        (promoter(), (True, True)),
+    ]:
+        with Walkers(model, Watch()).lend(Meter()) as walker, walker.machine() as machine:
+            assert (machine.uses_table, len(machine.gates.entries) > 0) == expected
+
+
+@pytest.mark.parametrize("kernel", ["table", "graph", "gates"])
+@pytest.mark.parametrize("reduced", [False, True])
+def test_every_kernel_gives_the_exact_distribution(kernel, reduced):
+    def model_with(speed):
+        model = promoter(speed=speed)
+        if not reduced:
+            return model
+        pairing = [sl.Reaction("pair", "2 X <-> D", k=(1, 5))]
+        return sl.eliminate(sl.Network([*model.reactions, *pairing], initial={"G0": 1}), ["pair"])
+
+    model = model_with(1)
+    order = "X + 2*D" if reduced else "X"
+    walker = walker_for(model, Watch(model.resolve(order)), kernel)
+    counts = walker.run(np.tile(model.initial_state, (40_000, 1)), until=0.3, timed=True).orders
+    for speed, expected in [(1, True), (1.05, False)]:
+        exact = sl.solve(model_with(speed), times=[0.3]).relaxation(order)[0]
+        assert mean_agrees(counts, float((exact * exact[order]).sum())) == expected
+
+
+@pytest.mark.parametrize("kernel", ["table", "graph", "gates"])
+def test_every_kernel_steers_without_bias(kernel):
+    model = promoter()
+    climb = sl.Transition("X", a=3, b=9)
+    way = course(model, climb)
+    guide = make_guide(model, way, climb, network("-> X; 4", "X -> ; X"))
+    walker = walker_for(model, Watch(way.order, guide=guide), kernel)
+    exact = sl.solve(model, climb)
+    row = np.flatnonzero((model.evaluate("X", exact.states) == 5) & (model.evaluate("G2", exact.states) == 1))
+    starts = np.tile(exact.states[row], (20_000, 1))
+    weights = walker.guide_values(starts) * np.exp(walker.run(starts, high=way.b, steered=True).clocks)
+    assert mean_agrees(weights, exact.committor[row]) and not mean_agrees(
+        weights, 1.15 * exact.committor[row]
+    )
 
 
 def test_a_new_model_compiles_nothing():
-    from switchlib.sampling.simulate import _record
-
     for model in (sl.genetic_switch(), sl.genetic_switch("EO-ED1", mu=0.4), network("-> X; exp(-X)")):
         sl.simulate(model, [1], rng=1)
-    assert len(_record.signatures) == 1
+    assert len(batches.record.signatures) == 1

@@ -6,7 +6,7 @@ import xarray as xr
 from support import DENSITY, FLIP, SCHEMES, agrees, mean_agrees, network, reference, schloegl
 
 import switchlib as sl
-from switchlib.rates import basin, interfaces
+from switchlib.rates import basin
 
 UP = sl.Transition("X", a=6, b=35)
 
@@ -119,8 +119,7 @@ def test_a_distribution_warns_of_the_far_basin_too():
 
 @pytest.fixture
 def impatient(monkeypatch):
-    for module in (basin, interfaces):
-        monkeypatch.setattr(module, "PATIENCE", 10**6)
+    monkeypatch.setattr(basin, "PATIENCE", 10**6)
 
 
 @pytest.mark.parametrize(

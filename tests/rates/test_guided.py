@@ -3,7 +3,6 @@ import pytest
 from support import FLIP, agrees, mean_agrees, network, reference, schloegl
 
 import switchlib as sl
-from switchlib.rates import guide
 
 UP = sl.Transition("X", a=6, b=35)
 
@@ -48,7 +47,10 @@ def test_states_that_the_guide_never_met_add_no_bias():
 def test_fixed_species_and_named_slow_variables_carry_over():
     lines = ["G -> G + A; G", "A -> B; 20*A", "B -> A; 20*B", "A -> ; A"]
     model = network(*lines, initial={"G": 2}, fixed=["G"], observables={"total": "A + B"})
-    assert guide._projection(model, sl.eliminate(model, ["r1", "r2"])).tolist() == [[1, 0, 0], [0, 1, 1]]
+    climb = sl.Transition("total", a=4, b=16)
+    exact = sl.solve(model, climb).rate
+    result = sl.guided_rate(model, climb, guide=sl.eliminate(model, ["r1", "r2"]), rel_error=0.02, rng=1)
+    assert agrees(result.rate, result.stderr, exact) and not agrees(result.rate, result.stderr, 0.85 * exact)
 
 
 def test_a_misleading_guide_is_refused():

@@ -4,12 +4,14 @@ import pickle
 import signal
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pytest
 from support import FLIP, network
 
 import switchlib as sl
+from switchlib.sampling import runner
 
 MODEL = sl.genetic_switch("ED2")
 CALLS = {
@@ -39,6 +41,15 @@ def test_dask_gives_the_local_result_even_when_a_worker_is_killed():
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         for call in CALLS.values():
             assert call(executor=client.get_executor()).identical(call(workers=1))
+
+        # Ctrl-C cancels the tasks. Equal ones that follow at once must not be taken for them.
+        def interrupt(*_, **__):
+            raise KeyboardInterrupt
+
+        for _ in range(5):
+            with mock.patch.object(runner, "wait", interrupt), pytest.raises(KeyboardInterrupt):
+                CALLS["simulate"](executor=client.get_executor())
+            assert CALLS["simulate"](executor=client.get_executor()).identical(CALLS["simulate"]())
 
         def long_run(**options):
             return sl.ffs(sl.genetic_switch(), FLIP, rel_error=0.2, rng=2, **options).to_xarray()

@@ -1,0 +1,69 @@
+"""Tilt the jumps towards basin B: the rate from x to y is multiplied by g(y) / g(x), for a guide g."""
+
+import math
+from typing import NamedTuple
+
+from switchlib.engine.machine import Machine, shift
+from switchlib.engine.program import compute
+from switchlib.expressions.tree import Tree
+from switchlib.jit import inner, keep_small, outlined
+from switchlib.markov.state_set import StateSet, look_up
+from switchlib.models.jumps import Array
+
+
+class Guide(NamedTuple):
+    """A guess g at the committor, which is 0 in A, 1 in B, and above 0 everywhere between."""
+
+    variables: tuple[Tree, ...]  # what it depends on
+    known: StateSet  # values of those,
+    chances: Array  # and g for each
+    orders: Array  # any other state takes the next of these values of the order parameter,
+    typical: Array  # and this g
+    a: float
+    b: float
+
+
+@outlined
+def guide_value(machine: Machine) -> float:
+    """g in the walker's state, or NaN if the order parameter is undefined there."""
+    keep_small()
+    tilt = machine.tilt
+    order = compute(machine.program, machine.channels, machine.values)
+    if not tilt.a <= order < tilt.b:
+        return 0.0 if order < tilt.a else 1.0 if order >= tilt.b else math.nan
+    first = machine.channels + 1 + machine.bins.states.shape[1]
+    for i in range(tilt.known.states.shape[1]):
+        machine.scratch[i] = compute(machine.program, first + i, machine.values)
+    number = look_up(tilt.known, machine.scratch, False)
+    if number >= 0:
+        return tilt.chances[number]
+    return tilt.typical[_first_at_least(tilt.orders, order)]
+
+
+@inner
+def _first_at_least(ascending: Array, value: float) -> int:
+    low = 0
+    high = len(ascending) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if ascending[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@outlined
+def update_ratios(machine: Machine) -> None:
+    """Work out g(y) / g(x) for each channel. They hold until a jump changes what g depends on."""
+    keep_small()
+    tilt = machine.tilt
+    here = guide_value(machine)
+    for kind in range(1, len(tilt.examples)):
+        shift(machine, tilt.examples[kind], 1.0)
+        there = guide_value(machine)
+        shift(machine, tilt.examples[kind], -1.0)
+        # A jump to an undefined state is left as it is, so that it is reported if it happens.
+        tilt.kind_ratios[kind] = there / here if here > 0 and there >= 0 else 1.0
+    for channel in range(machine.channels):
+        tilt.ratios[channel] = tilt.kind_ratios[tilt.kinds[channel]]

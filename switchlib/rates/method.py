@@ -1,0 +1,64 @@
+"""What forward flux sampling and guided sampling have in common: rate = flux out of A x chance of B."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from switchlib.engine import Ends, Tally, Walker
+from switchlib.models.model import Array
+from switchlib.rates.basin import Basin, BasinRun
+
+
+class Stage(NamedTuple):
+    """Walks that were made together, on the way from the exits to B."""
+
+    starts: Array
+    parents: Array  # which of the walks before, or of the exits, each goes on from
+    shares: Array  # of all the ways out of A, how many each stands for
+    ends: Ends
+    tally: Tally | None = None
+
+
+class Onward(NamedTuple):
+    """An unbiased estimate of the chance that one of some exits leads to B before A."""
+
+    chance: float
+    stages: list[Stage]
+    counts: Array  # rows for the result's table of stages, which add up over replicas
+
+
+class Replica(NamedTuple):
+    """An unbiased estimate of the rate, and what lies behind it."""
+
+    rate: float
+    flux: float
+    run: BasinRun
+    onward: Onward
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """A tuned sampler. At an effort of 1 it runs in the basin for `duration`. Cost goes as effort."""
+
+    basin: Basin
+    duration: float
+
+    @abstractmethod
+    def replica(self, walker: Walker, rng: np.random.Generator, effort: float) -> Replica:
+        """One whole calculation."""
+
+    @abstractmethod
+    def onward(self, walker: Walker, rng: np.random.Generator, exits: Array, effort: float) -> Onward:
+        """Its second half, from any states outside A."""
+
+    def check(self, rates: Array, effort: float) -> None:  # noqa: B027 (optional)
+        """Raise if a batch of replicas shows that the method cannot be trusted."""
+
+
+def resample(rng: np.random.Generator, weights: Array, count: int) -> Array:
+    """Systematic resampling: each index comes up `count` times its share of the weight, to within one."""
+    cumulative = np.cumsum(weights)
+    points = (rng.random() + np.arange(count)) * (cumulative[-1] / count)
+    return np.searchsorted(cumulative, np.minimum(points, np.nextafter(cumulative[-1], 0)), side="right")

@@ -1,0 +1,70 @@
+"""Transition paths, recovered from the trials of forward flux sampling or steered afresh, and given times."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from switchlib.engine import ABOVE, Walker
+from switchlib.labels import states_dataset
+from switchlib.models.model import Array, Model
+from switchlib.rates.basin import PATIENCE
+from switchlib.rates.method import Replica, resample
+from switchlib.rates.replicas import REPLICAS
+from switchlib.rates.steering import MAX_JUMPS
+from switchlib.rates.summary import Sample
+from switchlib.rates.survey import Survey
+from switchlib.seeds import stream_key
+
+SURPLUS = 2  # trace this many times the paths wanted, since some replicas have none
+
+
+def trace_back(
+    a: float, wanted: int, walker: Walker, rng: np.random.Generator, number: int, replica: Replica
+) -> list[Array]:
+    """A replica's share of the paths: follow a success in B to its ancestors, and rerun each one's trial."""
+    if not replica.rate or number >= SURPLUS * wanted:
+        return []
+    stages = replica.onward.stages
+    successes = np.flatnonzero(stages[-1].ends.outcomes == ABOVE)
+    paths = []
+    for trial in rng.choice(successes, math.ceil(SURPLUS * wanted / REPLICAS)).tolist():
+        pieces: list[Array] = []
+        for stage in reversed(stages):
+            ends = stage.ends
+            piece = walker.trace(
+                stage.starts[trial], low=a, high=ends.orders[trial], most=PATIENCE, stream=ends.streams[trial]
+            )
+            pieces.append(piece[:-1] if pieces else piece)
+            trial = stage.parents[trial]
+        paths.append(np.concatenate(pieces[::-1]))
+    return paths
+
+
+def steered_path(survey: Survey, seed: int, walker: Walker, number: int) -> Array:
+    """The states of one guided walker, from one of the survey's exits to B."""
+    key = stream_key(seed, 4, number)
+    walker.seed(key)
+    (chosen,) = resample(np.random.default_rng(key), walker.guide_values(survey.exits), 1)
+    return walker.trace(survey.exits[chosen], high=survey.basin.b, most=MAX_JUMPS, steered=True)
+
+
+def weighted_paths(model: Model, sample: Sample, wanted: int, seed: int) -> list[xr.Dataset]:
+    """The first path of each replica, then the second, and so on. Together they weigh as its rate does."""
+    traced = [summary.kept for summary in sample.summaries]
+    chosen = [(r, k) for k in range(wanted) for r in range(len(traced)) if k < len(traced[r])][:wanted]
+    owners = np.array([r for r, _ in chosen], int)
+    weights = sample.rates[owners] / np.bincount(owners)[owners]
+    return timed_paths(model, [traced[r][k] for r, k in chosen], weights, seed)
+
+
+def timed_paths(model: Model, paths: list[Array], weights: Array, seed: int) -> list[xr.Dataset]:
+    """Sequences of states with times drawn for them: given the states, the waits are independent."""
+    rng = np.random.default_rng(stream_key(seed, 3))
+    datasets = []
+    for path, weight in zip(paths, weights, strict=True):
+        states = path.astype(np.int64)
+        waits = rng.exponential(1 / model.jumps.rates(states[:-1]).sum(axis=1))
+        times = np.concatenate([[0], waits.cumsum()])
+        datasets.append(states_dataset(model, states, {"time": times}, {"weight": weight / weights.sum()}))
+    return datasets
