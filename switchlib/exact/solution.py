@@ -48,6 +48,9 @@ class Solution:
         The error of truncation: relative for the rate and the passage time, and in total variation for
         distributions. It counts the probability that left the states kept, and is 0 only if no jump
         was cut off.
+    caveat
+        What the answers leave out, as a sentence: runs that grow for ever, or states too unlikely to
+        get to. It is None if they are whole.
     """
 
     def __init__(
@@ -59,9 +62,11 @@ class Solution:
         error: float,
         spare_memory: float,
         runs_away: bool,
+        caveat: str | None,
     ) -> None:
         self.model, self.transition, self.times = model, transition, times
         self.states, self.error = answers.states, error
+        self.caveat = caveat
         self._answers, self._spare_memory, self._runs_away = answers, spare_memory, runs_away
 
     @property
@@ -73,6 +78,14 @@ class Solution:
         if self.transition is None or self.transition.a is None:
             raise ValueError(_NO_TRANSITION)
         return self._crossing
+
+    @property
+    def _share_in_a(self) -> float | None:
+        """The share of the time since A was last visited that is spent in it, if there is a rate."""
+        crossing = self._answers.crossing
+        if not crossing or crossing.last_in_a is None:
+            return None
+        return float(crossing.last_in_a[crossing.in_a].sum() / crossing.last_in_a.sum())
 
     @property
     def rate(self) -> float:

@@ -12,9 +12,13 @@ from switchlib.exact.solution import Solution
 from switchlib.exact.space import Space
 from switchlib.exact.truncation import LOWEST_EDGE, Outcome, Truncation
 from switchlib.labels import as_times
-from switchlib.models.model import Model, check_model
+from switchlib.models.model import Array, Model, check_model
 from switchlib.models.transition import Course, Transition, course, warn_if_seldom_in_basin
 from switchlib.progress import Progress
+
+
+class Unreachable(ValueError):
+    """The model never gets to basin B."""
 
 
 def solve(
@@ -59,20 +63,62 @@ def solve(
         positive("max_memory", max_memory),
     )
     questions = Questions(long_run=True, way=way, times=times)
+    space, outcome = _converge(model, questions, tolerance, max_memory)
+    if outcome.error > tolerance and (way or times is not None):
+        # A count may grow for ever and still have a passage time, or a distribution at time t.
+        del space, outcome
+        space, outcome = _converge(model, questions._replace(long_run=False), tolerance, max_memory)
+    solution = _solution(space, outcome, transition, questions, tolerance)
+    if solution.caveat:
+        warnings.warn(solution.caveat, stacklevel=2)
+    if (share := solution._share_in_a) is not None:
+        warn_if_seldom_in_basin(share)
+        if not outcome.answers.long_run:
+            warnings.warn(
+                "No stationary state fits in max_memory, so basin B is taken never to be left: the "
+                "rate is that of a process restarted from the initial state on reaching B.",
+                stacklevel=2,
+            )
+    return solution
+
+
+def solve_only(
+    model: Model,
+    transition: Transition | None = None,
+    times: Array | None = None,
+    *,
+    long_run: bool,
+    tolerance: float,
+    max_memory: float,
+) -> Solution:
+    """`solve` for checked input, with or without the `long_run` and with no second try.
+
+    It warns only of poor basins. The caller must look at the solution's `caveat`.
+    """
+    way = None if transition is None else course(model, transition, needs_a=False)
+    questions = Questions(long_run, way, times)
+    space, outcome = _converge(model, questions, tolerance, max_memory)
+    solution = _solution(space, outcome, transition, questions, tolerance)
+    if (share := solution._share_in_a) is not None:
+        warn_if_seldom_in_basin(share)
+    return solution
+
+
+def _converge(
+    model: Model, questions: Questions, tolerance: float, max_memory: float
+) -> tuple[Space, Outcome]:
     with one_blas_thread, Progress("solve") as progress:
         space = Space(model, max_memory)
-        outcome = Truncation(space, questions, tolerance, progress.update).converge()
-        if outcome.error > tolerance and (way or times is not None):
-            # A count may grow for ever and still have a passage time, or a distribution at time t.
-            del outcome
-            space = Space(model, max_memory)
-            outcome = Truncation(
-                space, questions._replace(long_run=False), tolerance, progress.update
-            ).converge()
+        return space, Truncation(space, questions, tolerance, progress.update).converge()
 
-    answers, error, caveat = outcome.answers, outcome.error, outcome.doubt
-    if way:
-        _check_target(way, space, outcome)
+
+def _solution(
+    space: Space, outcome: Outcome, transition: Transition | None, questions: Questions, tolerance: float
+) -> Solution:
+    """The last answers with their caveat, or a refusal."""
+    model, answers, error, caveat = space.model, outcome.answers, outcome.error, outcome.doubt
+    if questions.way:
+        _check_target(questions.way, space, outcome)
     runs_away = error > tolerance
     if runs_away:
         partial = without_runaways(outcome.previous, answers, tolerance)
@@ -86,17 +132,7 @@ def solve(
         )
     elif caveat:
         error = 1.0
-    if caveat:
-        warnings.warn(caveat, stacklevel=2)
-    if answers.crossing and (share := answers.crossing.last_in_a) is not None:
-        warn_if_seldom_in_basin(share[answers.crossing.in_a].sum() / share.sum())
-        if not answers.long_run:
-            warnings.warn(
-                "No stationary state fits in max_memory, so basin B is taken never to be left: the "
-                "rate is that of a process restarted from the initial state on reaching B.",
-                stacklevel=2,
-            )
-    return Solution(model, transition, times, answers, error, space.spare_memory, runs_away)
+    return Solution(model, transition, questions.times, answers, error, space.spare_memory, runs_away, caveat)
 
 
 def _check_target(way: Course, space: Space, outcome: Outcome) -> None:
@@ -105,7 +141,7 @@ def _check_target(way: Course, space: Space, outcome: Outcome) -> None:
         return
     if answers.edge > LOWEST_EDGE:
         raise too_large(space, outcome)
-    raise ValueError(
+    raise Unreachable(
         f"The target cannot be reached: the model gets to no state beyond b={way.sign * way.b:.9g}"
         f"{' with a probability above 1e-250' if answers.on_edge.any() else ''}. "
         "Check that edge and the initial state."
