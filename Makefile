@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: book draft test test-slow lint lab picture
+.PHONY: book draft test test-slow lint lab picture verdicts
 
 book: $(VENV)/ready
 	$(BIN)/switchlib build
@@ -21,6 +21,10 @@ lint: $(VENV)/ready-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check switchlib tests
 	$(BIN)/mypy
+
+# Runs of minutes, so not part of CI.
+verdicts: $(VENV)/ready
+	$(BIN)/python benchmarks/verdicts.py
 
 lab: $(VENV)/ready
 	$(BIN)/switchlib notebooks lab

@@ -146,7 +146,7 @@ result
 
 # %% [markdown]
 # The line above the table names, in brackets, the methods used on the full network: `exact` for the
-# master equation, `ffs` for [forward flux sampling](appendix_c_ffs.ipynb) and `guided` for
+# master equation, `runs` for plain simulation, `ffs` for [forward flux sampling](appendix_c_ffs.ipynb) and `guided` for
 # [guided sampling](guided_sampling.ipynb). Each row sets one reduction against the full network.
 #
 # - The **speed-up** is how many times fewer events it needs for the same stretch of time.

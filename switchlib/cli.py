@@ -80,9 +80,12 @@ def _declare_compare(commands: Any) -> None:
     add("--initial", **many, metavar="NAME=COUNT", help="change a count at the start; repeat for more")
     add("--fixed", **many, metavar="NAME", help="hold a species constant; repeat for more")
     add("--molecules-per-unit", type=float, metavar="N", help="for a model whose amounts are not counts")
-    add("--transition", nargs=3, metavar=("ORDER", "A", "B"), help="compare the rate from edge A to edge B")
+    way = parser.add_mutually_exclusive_group().add_argument
+    way("--transition", nargs=3, metavar=("ORDER", "A", "B"), help="compare the rate from edge A to edge B")
+    way("--passage", nargs=2, metavar=("ORDER", "B"), help="compare the mean time to pass the edge B")
+    add("--times", metavar="T,T", help="when to compare the distribution (default: chosen)")
     add("--fast", **many, metavar="NAME,NAME", help="a group of reactions to eliminate; repeat for more")
-    add("--observable", metavar="EXPRESSION", help="whose stationary distribution to compare")
+    add("--observable", metavar="EXPRESSION", help="whose distribution to compare")
     for name, words in _COMPARE_NUMBERS.items():
         add(f"--{name.replace('_', '-')}", type=float, metavar="X", help=words)
     add("--workers", type=int, metavar="N", help="how many cores to use (default: all)")
@@ -93,9 +96,9 @@ def _declare_compare(commands: Any) -> None:
 
 _COMPARE_NUMBERS = {
     "tolerance": "the largest error that is safe (default: 0.2)",
-    "rel_error": "the standard error wanted of a sampled rate (default: 0.03)",
+    "rel_error": "the standard error wanted of a sampled rate (default: as needed)",
     "max_memory": "bytes for one exact solution (default: 5e8)",
-    "max_events": "events for one sampled quantity (default: 2e9)",
+    "max_events": "events for one sampled quantity (default: 4e9)",
     "max_work": "the budget for one reduction's averages (default: 1e5)",
 }
 
@@ -107,9 +110,14 @@ def _compare(arguments: argparse.Namespace) -> None:
     if arguments.transition:
         order, *edges = arguments.transition
         transition = switchlib.Transition(order, *(_number("--transition", edge) for edge in edges))
+    if arguments.passage:
+        order, edge = arguments.passage
+        transition = switchlib.Transition(order, b=_number("--passage", edge))
     fast = [[name.strip() for name in group.split(",")] for group in arguments.fast]
     options = {name: value for name in _COMPARE_NUMBERS if (value := getattr(arguments, name)) is not None}
     options |= {"observable": arguments.observable, "rng": arguments.seed, "workers": arguments.workers}
+    if arguments.times is not None:
+        options["times"] = [_number("--times", time) for time in arguments.times.split(",")]
     net = _read(arguments)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", switchlib.BasinWarning)  # the result says so too

@@ -62,6 +62,13 @@ def test_compare_applies_the_options_and_saves_the_table(dimers, tmp_path, capsy
     assert "pair (master),safe,distribution and rate" in table.read_text()
 
 
+def test_compare_judges_a_passage_and_given_times(dimers, capsys):
+    asked = ["--passage", "A + 2*A2", "6", "--times", "1,2.5"]
+    assert main(["compare", dimers, "--initial", "G=1", "--fixed", "S", *asked]) == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "safe for the distribution at 2 times from 1 to 2.5 and passage time" in printed
+
+
 def test_compare_warns_of_what_the_options_have_not_fixed(dimers, capsys):
     assert main(["compare", dimers, "--initial", "G=1"]) == 1
     warning, error = capsys.readouterr().err.splitlines()
@@ -76,6 +83,9 @@ def test_compare_warns_of_what_the_options_have_not_fixed(dimers, capsys):
         (["--set", "kk=1"], "Did you mean 'k'"),
         (["--initial", "A=2.5"], "whole number"),
         (["--transition", "A", "low", "3"], "needs a number"),
+        (["--passage", "A", "high"], "needs a number"),
+        (["--times", "1,later"], "needs a number"),
+        (["--times", "2,1"], "increasing order"),
         (["--fast", "pair,pear"], "'pear'"),
         (["--tolerance", "-1"], "tolerance"),
         (["--csv", "no/such/folder.csv"], "Cannot save"),

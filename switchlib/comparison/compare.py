@@ -1,22 +1,27 @@
 """Ask the paper's question of any network."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from switchlib.comparison import proposals
+from switchlib.comparison.distributions import Distributions
+from switchlib.comparison.ladder import Criterion, judge
+from switchlib.comparison.passages import Passages
 from switchlib.comparison.result import COLUMNS, FULL, Comparison
 from switchlib.comparison.subject import Question, Subject
-from switchlib.comparison.verdicts import judge, recommend
-from switchlib.errors import positive, whole
-from switchlib.labels import provenance
+from switchlib.comparison.verdicts import passage_columns, recommend, row_of
+from switchlib.engine.random import root_seed
+from switchlib.errors import LimitError, positive, whole
+from switchlib.labels import as_times, provenance
 from switchlib.models.model import Model, check_model
 from switchlib.models.network import Network
 from switchlib.models.transition import Transition, course
+from switchlib.progress import Progress
 from switchlib.reduction.budget import budgeted
 from switchlib.reduction.elimination import ReducedModel, eliminate
 from switchlib.sampling.runner import Runner
@@ -33,27 +38,28 @@ def compare(
     tolerance: float = 0.2,
     *,
     observable: str | None = None,
-    rel_error: float = 0.03,
+    times: Any = None,
+    rel_error: float | None = None,
     max_memory: float = 5e8,
     max_work: float = 1e5,
     rng: Any = None,
-    max_events: float = 2e9,
+    max_events: float = 4e9,
     workers: int | None = None,
     executor: Executor | None = None,
 ) -> Comparison:
     """Find out which fast reactions a network can do without, at what error and for what gain.
 
     Each group of fast reactions, and their union, is eliminated with master- and with rate-equation
-    averages. A model is solved exactly if it fits in `max_memory`, and sampled if not. A reduction
-    that cannot be made or measured is a row with the reason. `rng`, `workers` and `executor` are as
-    in `simulate`.
+    averages. A model is solved exactly if it fits in `max_memory`, and if not, it is sampled until
+    the verdict is plain. Where the full network is out of reach, a reduction is judged against a less
+    reduced one. `rng`, `workers` and `executor` are as in `simulate`.
 
     Parameters
     ----------
     net
         The full network.
     transition
-        If given, its rate is compared too.
+        If given, its rate is compared too; or its mean passage time, if it has no basin A.
     fast
         Names of reactions: a list for one group, a list of lists or a dict for several, and ``[]``
         for none. By default groups are proposed from the reactions and a short run.
@@ -63,12 +69,16 @@ def compare(
     tolerance
         The largest error that is safe: a share of the rate, and of the probability.
     observable
-        Whose stationary distribution to compare. The default is the order parameter, or failing
+        Whose distribution to compare. The default is the order parameter, or failing
         that one of the network's observables, or the slow variable that varies most.
+    times
+        When to compare that distribution. By default it is the long run, or times that `compare`
+        chooses if the network comes to rest or never settles.
     rel_error
-        The standard error wanted of a sampled rate.
+        The standard error wanted of a sampled rate or passage time. By default it is what the verdict needs.
     max_memory, max_events
-        The bytes for one exact solution, and the events for one sampled quantity.
+        The bytes for one exact solution, and the events for one sampled quantity. The whole call
+        takes at most twice `max_events`.
     max_work
         The budget for one reduction's averages, in units of roughly a tenth of a millisecond.
 
@@ -89,101 +99,147 @@ def compare(
     if not isinstance(net, Network):
         raise ValueError(f"compare takes the full Network, not {type(net).__name__}.")
     if transition is not None:
-        course(net, transition)
+        course(net, transition, needs_a=False)
     if observable is not None:
         net.resolve(observable)
-    Runner(whole("max_events", max_events), workers, executor)  # checks them now, though none may be used
-    limits = positive("tolerance", tolerance), positive("rel_error", rel_error, below=1)
-    max_memory, max_work = positive("max_memory", max_memory), positive("max_work", max_work)
-    seed, given = root_seed(rng), _named(candidates)
-    pilot = proposals.pilot_run(net)
-    groups = proposals.propose(net, pilot) if fast is None else proposals.named_groups(net, fast)
-    models, rows = _reductions(net, proposals.with_unions(groups))
-    proposed = {name: set(model.fast) for name, model in models.items() if isinstance(model, ReducedModel)}
-    for name, model in given.items():
-        if name in (FULL, *rows):
+    if times is not None and not (times := as_times(times))[-1]:
+        raise ValueError("Every model starts alike. Give some times after 0.")
+    max_events = whole("max_events", max_events)
+    Runner(max_events, workers, executor)  # checks them now, though none may be used
+    tolerance = positive("tolerance", tolerance)
+    rel_error = None if rel_error is None else positive("rel_error", rel_error, below=1)
+    max_memory = positive("max_memory", max_memory)
+    max_work = positive("max_work", max_work)
+    seed = root_seed(rng)
+    given = _named(candidates)
+
+    with Progress("compare") as progress:
+        pilot = proposals.pilot_run(net)
+        groups = proposals.propose(net, pilot) if fast is None else proposals.named_groups(net, fast)
+        proposed, rows = _reductions(net, proposals.with_unions(groups))
+        for name in given.keys() & {FULL, *rows}:
             raise ValueError(f"The candidate's name {name!r} is taken by another row. Rename it.")
-        models[name], rows[name] = model, {}
-    if observable is None:
-        observable = (
-            transition.order if transition else proposals.default_observable(net, pilot, [*models.values()])
+        models: dict[str, Model] = {**proposed, **given}
+        if observable is None:
+            observable = (
+                transition.order
+                if transition
+                else proposals.default_observable(net, pilot, [*models.values()])
+            )
+        question = Question(
+            observable=observable,
+            transition=transition,
+            times=times,
+            tolerance=tolerance,
+            rel_error=rel_error,
+            max_memory=max_memory,
+            max_events=max_events,
+            pilot=pilot,
+            seed=seed,
+            cores={"workers": workers, "executor": executor},
+            progress=progress,
         )
-    sampling = {"max_events": max_events, "workers": workers, "executor": executor}
-    question = Question(observable, transition, *limits, max_memory, pilot, seed, sampling)
+        full = Subject(FULL, net, question, 0)
+        subjects = _ladder(full, proposed, given, max_work)
+        passages = Passages(question) if transition else None
+        distributions = Distributions(full)
+        criteria: list[Criterion] = [passages, distributions] if passages else [distributions]
+        findings = judge(criteria, _by_promise(subjects))
+        for name, subject in subjects.items():
+            rows[name] = rows.get(name, {}) | _variables(subject.model) | row_of(subject, findings[subject])
+        rows = {FULL: _full_row(full, passages, distributions)} | rows
+        shown = {FULL: distributions.shown(full)}
+        for name, subject in subjects.items():
+            shown[name] = distributions.shown(subject, findings[subject][-1].reference)
+        looks = {name: look for name, look in shown.items() if look}
 
-    full = Subject(net, question, 0)
-    _ = full.solution  # a fault of the network or of the transition is an error, and comes first
-    subjects = _solved(models, rows, question, max_work)
-
-    # The best guide is the solved reduction that spans the fewest groups, and then drops the most events.
-    guides = [name for name in subjects if rows[name].get("averages") == "master" and subjects[name].solution]
-    guides.sort(
-        key=lambda g: (sum(p <= proposed[g] for p in proposed.values()), subjects[g].stationary_events)
-    )
-    full.guide = subjects[guides[0]] if guides else None
-    rate, truth = full.rate, full.runs if full.distribution is None else full.distribution
-    distributions: dict[str, pd.DataFrame | None] = {FULL: truth}
-    for name, subject in subjects.items():
-        with _or_fail(rows[name]):
-            row, distributions[name] = judge(full, subject)
-            rows[name] |= row | {"note": " ".join(dict.fromkeys(subject.notes))}
-
-    first = {"speed_up": 1.0, "distance_method": truth.attrs["method"], "rate_method": rate.method}
-    first |= {"rate": rate.value, "rate_error": rate.error, "note": " ".join(dict.fromkeys(full.notes))}
-    rows = {FULL: first} | rows
     table = pd.DataFrame([COLUMNS | row for row in rows.values()], pd.Index(rows, name="model"))
     return Comparison(
         table=table,
-        recommended=recommend(table, proposed),
+        recommended=recommend(table, {name: set(model.fast) for name, model in proposed.items()}),
         models={FULL: net} | models,
-        distributions={name: frame for name, frame in distributions.items() if frame is not None},
+        distributions={name: look.last() for name, look in looks.items()},
         observable=observable,
         transition=transition,
-        tolerance=question.tolerance,
+        tolerance=tolerance,
         attrs=provenance(net, seed),
+        times=distributions.times,
+        courses={
+            name: look.course(distributions.times)
+            for name, look in looks.items()
+            if distributions.times is not None
+        },
     )
 
 
-def _reductions(net: Network, groups: proposals.Groups) -> tuple[dict[str, Model], Rows]:
+def _reductions(net: Network, groups: proposals.Groups) -> tuple[dict[str, ReducedModel], Rows]:
     """The reductions that can be made, and the start of a row for every one that was tried."""
-    models, rows = dict[str, Model](), Rows()
+    models: dict[str, ReducedModel] = {}
+    rows: Rows = {}
     for label, fast in groups.items():
         for averages in ("master", "rate"):
             name = f"{label} ({averages})"
             rows[name] = {"fast": ", ".join(fast), "averages": averages}
-            with _or_fail(rows[name]):
+            try:
                 models[name] = eliminate(net, fast, averages=averages)
+            except LimitError as error:  # it may exist, but its averages are out of reach
+                rows[name] |= {"verdict": "undecided", "note": str(error)}
+            except (ValueError, RuntimeError) as error:
+                rows[name] |= {"verdict": "failed", "note": str(error)}
     return models, rows
 
 
-def _solved(models: dict[str, Model], rows: Rows, question: Question, max_work: float) -> dict[str, Subject]:
-    """Try to solve each reduction, and return those that have not failed."""
+def _ladder(
+    full: Subject, proposed: dict[str, ReducedModel], given: dict[str, Model], max_work: float
+) -> dict[str, Subject]:
+    """A subject for each row, linked to the models above and below it."""
+    question = full.question
     subjects: dict[str, Subject] = {}
-    for number, (name, model) in enumerate(models.items(), 1):
-        rows[name]["slow_variables"] = ", ".join(
-            model.variables[i] for i in np.flatnonzero(model.changes.any(axis=0))
-        )
-        subject = Subject(
-            budgeted(model, max_work) if isinstance(model, ReducedModel) else model, question, number
-        )
-        twin = subjects.get(name.removesuffix("(rate)") + "(master)") if rows[name].get("averages") else None
-        if twin and proposals.is_linear(model) and proposals.fixes(model, question.observable):
-            subject = twin  # the same chain, with cheaper averages
-        elif twin and not twin.solution:
-            subject.solution = None  # it has the same variables, so it would not fit either
-        with _or_fail(rows[name]):
-            model.average(question.observable, model.initial_state)
-            _ = subject.solution
-            subjects[name] = subject
+    for number, (name, model) in enumerate({**proposed, **given}.items(), 1):
+        limited = budgeted(model, max_work) if isinstance(model, ReducedModel) else model
+        subjects[name] = Subject(name, limited, question, number, rungs=[full])
+        subjects[name].attempt("start", partial(limited.average, question.observable, model.initial_state))
+
+    fast = {subjects[name]: set(model.fast) for name, model in proposed.items()}
+    masters = [subjects[name] for name, model in proposed.items() if model.averages == "master"]
+    masters.sort(key=lambda master: (sum(fast[other] < fast[master] for other in fast), len(fast[master])))
+    full.cheaper = masters
+    for name, model in proposed.items():
+        subject = subjects[name]
+        subject.rungs += [other for other in masters if fast[other] <= fast[subject] and other is not subject]
+        subject.cheaper = [other for other in masters if fast[other] > fast[subject]]
+        twin = next((other for other in masters if fast[other] == fast[subject]), subject)
+        if twin is not subject and proposals.is_linear(model) and proposals.fixes(model, question.observable):
+            subjects[name] = twin  # the same chain, with cheaper averages
+        elif twin is not subject:
+            subject.cheaper.insert(0, twin)
     return subjects
 
 
-@contextmanager
-def _or_fail(row: dict[str, Any]) -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, RuntimeError) as error:
-        row.update(verdict="failed", note=str(error))
+def _by_promise(subjects: dict[str, Subject]) -> list[Subject]:
+    """Each subject once, in the order of its claim on the events: master-equation averages, then speed."""
+
+    def rank(subject: Subject) -> tuple[bool, float]:
+        by_rate = getattr(subject.model, "averages", "") == "rate"
+        return by_rate, np.inf if subject.failure else np.nan_to_num(subject.event_rate, nan=np.inf)
+
+    return sorted(dict.fromkeys(subjects.values()), key=rank)
+
+
+def _variables(model: Model) -> dict[str, str]:
+    moving = np.flatnonzero(model.changes.any(axis=0))
+    return {"slow_variables": ", ".join(model.variables[i] for i in moving)}
+
+
+def _full_row(full: Subject, passages: Passages | None, distributions: Distributions) -> dict[str, Any]:
+    row: dict[str, Any] = {"speed_up": 1.0}
+    notes = [distributions.horizon.reason]
+    if passages:
+        notes.append(passages.estimate(full).doubt)
+        row |= passage_columns(passages, full)
+    if look := distributions.shown(full):
+        row["distance_method"] = look.method
+    return row | {"events": full.events, "note": " ".join(filter(None, [*notes, *full.notes]))}
 
 
 def _named(candidates: Any) -> dict[str, Model]:

@@ -4,69 +4,120 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
+from switchlib.comparison.estimate import MARGIN
 from switchlib.comparison.result import FULL, Comparison
-from switchlib.comparison.verdicts import MARGIN
 
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#777777"]
 MARKERS = "osD^vPX<>"
+BAND: dict[str, Any] = {"color": "#009E73", "alpha": 0.15, "linewidth": 0}
+GREY = "0.85"
+VISIBLE = 1e-3  # of the probability is left out at either end of the axis
+MOST_POINTS = 120  # of a distribution; more are merged, or a sample would show mostly noise
 
 
 def plot(result: Comparison) -> Figure:
-    """The distributions above, and a row of errors for each reduction below, which is also their key."""
+    """The observable above, and a row of errors for each reduction below, which is also their key."""
     rows = result.table.drop(FULL)
-    height = 0.9 + 0.42 * len(rows)
+    styles = {
+        name: {"color": COLOURS[i % len(COLOURS)], "marker": MARKERS[i % len(MARKERS)], "markersize": 5}
+        for i, name in enumerate(rows.index)
+    }
+    height = 0.9 + 0.42 * len(rows) if len(rows) else 0.01
     figure = plt.figure(figsize=(6, 2.8 + height), layout="constrained")
     grid = figure.add_gridspec(2, height_ratios=[2.8, height])
     upper, lower = map(figure.add_subfigure, [grid[0], grid[1]])
-    top, panels = (
-        upper.subplots(),
-        lower.subplots(1, 1 + bool(result.transition), sharey=True, squeeze=False)[0],
-    )
+    top = upper.subplots()
+    if result.times is not None and len(result.times) > 1:
+        _courses(top, result, styles)
+    else:
+        _distributions(top, result, styles)
+    if FULL in result.distributions:
+        top.legend(loc="lower right", bbox_to_anchor=(1, 0.95), frameon=False)
+    if len(rows):
+        _errors(lower.subplots(1, 1 + bool(result.transition), sharey=True, squeeze=False)[0], result, styles)
+    return figure
 
-    truth = result.distributions[FULL]["probability"]
-    top.fill_between(truth.index, truth, step="mid", color="0.85", label=FULL)
+
+def _distributions(axes: Axes, result: Comparison, styles: dict[str, Any]) -> None:
+    curves = {name: frame["probability"] for name, frame in result.distributions.items()}
+    bulk = [curve.index[curve.cumsum().between(VISIBLE, 1 - VISIBLE + curve)] for curve in curves.values()]
+    seen = np.unique(np.concatenate([[], *bulk]))
+    is_merged = len(seen) > MOST_POINTS
+    for i, (name, curve) in enumerate(curves.items()):
+        curve = _density(curve, seen) if is_merged else curve
+        if name == FULL:
+            axes.fill_between(curve.index, curve, step="mid", color=GREY, label=FULL)
+        else:
+            axes.plot(curve.index, curve, linewidth=1, markevery=(0.025 * i, 0.25), **styles[name])
+    if len(seen) > 1:
+        axes.set_xlim(seen[0], seen[-1])
+    when = "" if result.times is None else f" at time {result.times[-1]:g}"
+    axes.set_xlabel(result.observable + when, parse_math=False)
+    axes.set(ylabel="probability density" if is_merged else "probability", ylim=(0, None))
+
+
+def _density(curve: pd.Series, seen: Any) -> pd.Series:
+    """On equal bins, each a whole number of the values' steps wide."""
+    step = np.diff(seen).min()
+    width = step * np.ceil(np.ptp(seen) / step / MOST_POINTS)
+    edges = np.arange(seen[0] - step / 2, seen[-1] + width, width)
+    masses, _ = np.histogram(curve.index, edges, weights=curve)
+    return pd.Series(masses / width, edges[:-1] + width / 2)
+
+
+def _courses(axes: Axes, result: Comparison, styles: dict[str, Any]) -> None:
+    for i, (name, course) in enumerate(result.courses.items()):
+        mean, std = course["mean"], course["std"]
+        if name == FULL:
+            label = f"{FULL}, mean ± standard deviation"
+            axes.fill_between(course.index, mean - std, mean + std, color=GREY, label=label)
+            axes.plot(course.index, mean, color="0.55", linewidth=2.5)
+            continue
+        axes.plot(course.index, mean, linewidth=1, markevery=(0.025 * i, 0.25), **styles[name])
+        for edge in (mean - std, mean + std):
+            axes.plot(course.index, edge, linewidth=0.7, linestyle=":", color=styles[name]["color"])
+    axes.set_xlabel("time")
+    axes.set_ylabel(result.observable[:40], parse_math=False)
+    assert result.times is not None
+    steps = np.diff(result.times)
+    if result.times[0] > 0 and steps[-1] > 20 * steps[0]:
+        axes.set_xscale("log")
+
+
+def _errors(panels: Any, result: Comparison, styles: dict[str, Any]) -> None:
+    """A hollow marker is an error against another reduction."""
+    rows, tolerance = result.table.drop(FULL), result.tolerance
+    labels = []
     for i, (name, row) in enumerate(rows.iterrows()):
-        style: Any = {
-            "color": COLOURS[i % len(COLOURS)],
-            "marker": MARKERS[i % len(MARKERS)],
-            "markersize": 5,
-        }
-        if name in result.distributions:
-            curve = result.distributions[name]["probability"]
-            top.plot(curve.index, curve, linewidth=1, markevery=(0.025 * i, 0.25), **style)
-        for axes, column in zip(panels, ("distance", "ratio"), strict=False):
-            drawn = axes.errorbar(row[column], i, xerr=MARGIN * row[f"{column}_error"], **style)
-            drawn.lines[0].set_clip_on(False)  # a marker at 0 stays whole
-    seen = np.concatenate(
-        [frame.index[frame["probability"] > 1e-4] for frame in result.distributions.values()]
-    )
-    if len(seen) and np.ptp(seen):
-        top.set_xlim(seen.min(), seen.max())
-    top.set_xlabel(result.observable, parse_math=False)
-    top.set(ylabel="probability", ylim=(0, None))
-    top.legend(loc="lower right", bbox_to_anchor=(1, 0.95), frameon=False)
-
-    gains = ["failed" if np.isnan(gain) else f"speed-up {gain:,.1f}" for gain in rows["speed_up"]]
-    labels = [f"{name[:40]}\n{gain}" for name, gain in zip(rows.index, gains, strict=True)]
+        references = [row["distance_against"], row["rate_against"]]
+        for axes, column, against in zip(panels, ("distance", "ratio"), references, strict=False):
+            fill = {} if against == FULL else {"markerfacecolor": "none"}
+            drawn = axes.errorbar(
+                row[column], i, xerr=MARGIN * row[f"{column}_error"], **styles[name], **fill
+            )
+            drawn.lines[0].set_clip_on(column == "ratio")  # a distance of 0 keeps its whole marker
+        facts = [row["verdict"][:50]] + [f"speed-up {row['speed_up']:,.1f}"] * bool(row["speed_up"] > 0)
+        labels.append(f"{name[:40]}\n{', '.join(facts)}")
     panels[0].set_yticks(range(len(rows)), labels, parse_math=False, fontsize="x-small")
-    panels[0].axvspan(0, result.tolerance, color="#009E73", alpha=0.15, linewidth=0)
-    right = 1.1 * max(
-        [1.3 * result.tolerance, *(rows["distance"] + MARGIN * rows["distance_error"]).dropna()]
-    )
+    panels[0].axvspan(0, tolerance, **BAND)
+    right = 1.1 * max([1.3 * tolerance, *(rows["distance"] + MARGIN * rows["distance_error"]).dropna()])
     panels[0].set(xlabel="distribution error", xlim=(0, right), ylim=(len(rows) - 0.4, -0.6))
     panels[0].xaxis.set_major_formatter(PercentFormatter(1, decimals=None if right < 0.05 else 0))
     for axes in panels[1:]:
-        low, high = max(1 - result.tolerance, 1e-3), 1 + result.tolerance
-        axes.axvspan(low, high, color="#009E73", alpha=0.15, linewidth=0)
-        ratios = [low, high, *rows["ratio"][rows["ratio"] > 0]]
-        axes.set(xlabel="rate / full rate", xscale="log", xlim=(min(ratios) / 1.6, max(ratios) * 1.6))
+        low, high = max(1 - tolerance, 1e-3), 1 + tolerance
+        axes.axvspan(low, high, **BAND)
+        ratios = [low, high, *rows["ratio"][rows["ratio"].between(0, np.inf, inclusive="neither")]]
+        axes.set(
+            xlabel=result.summary().columns[-1], xscale="log", xlim=(min(ratios) / 1.6, max(ratios) * 1.6)
+        )
         if max(ratios) / min(ratios) < 30:
             axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
             axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.xaxis.set_minor_formatter(NullFormatter())
     for axes in panels:
         axes.grid(axis="y", color="0.92")
-    return figure

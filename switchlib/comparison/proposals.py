@@ -65,15 +65,32 @@ def propose(net: Network, pilot: Pilot) -> Groups:
         if converts[busy].all() and flows[busy].sum() > flows.sum() / 3:
             groups["busiest"], rest = sorted(busy), ranked[last + 1 :]
 
-    lives = np.array([_lifetime(net, pilot.states, i, rest) for i in range(len(net.species))])
-    short = lives < SHORT_LIFE * lives[lives < np.inf].max(initial=0)
-    short &= ~np.delete(changes, rest, axis=0).any(axis=0)
-    if short.any():
-        groups["short-lived"] = list(np.flatnonzero(changes[:, short].any(axis=1)))
+    if own := _short_lived(net, pilot.states, rest):
+        groups["short-lived"] = own
     return {
         kind: tuple(dict.fromkeys(net.channels[j].reaction for j in members))
         for kind, members in groups.items()
     }
+
+
+def _short_lived(net: Network, states: Array, channels: Array) -> list[int]:
+    """Those of the `channels` that make and quickly remove some species, and change no others.
+
+    A channel that changed a lasting species too would take that into the fast group, or use it up at once.
+    """
+    changes, species = net.changes, range(len(net.species))
+    lives = np.array([_lifetime(net, states, i, channels) for i in species])
+    brief = SHORT_LIFE * lives[lives < np.inf].max(initial=0)
+    is_short = (lives < brief) & ~np.delete(changes, channels, axis=0).any(axis=0)
+    while True:
+        own = channels[
+            changes[channels][:, is_short].any(axis=1) & ~changes[channels][:, ~is_short].any(axis=1)
+        ]
+        is_made = (changes[own] > 0).any(axis=0)
+        still = is_short & is_made & [_lifetime(net, states, i, own) < brief for i in species]
+        if np.array_equal(still, is_short):
+            return sorted(own)
+        is_short = still
 
 
 def _kind(change: Array) -> str:

@@ -5,23 +5,29 @@ import math
 import os
 import re
 import textwrap
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from switchlib.models.model import Model
+from switchlib.comparison.distributions import at_times
+from switchlib.models.model import Array, Model
 from switchlib.models.transition import Transition
 
 FULL = "full network"
 WIDTH = 80
+LISTED = 12  # the most times that are printed one by one
+LONGEST_LIST = 150  # characters of a list of reactions or variables; the table has all
 # Every column, with what it holds where it does not apply.
 COLUMNS: dict[str, Any] = {"verdict": "", "covers": "", "speed_up": math.nan}
 COLUMNS |= {"distance": math.nan, "distance_error": math.nan, "distance_method": "", "distance_verdict": ""}
 COLUMNS |= dict.fromkeys(["rate", "rate_error", "ratio", "ratio_error"], math.nan)
 COLUMNS |= dict.fromkeys(["rate_method", "rate_verdict", "fast", "averages", "slow_variables", "note"], "")
+COLUMNS |= {"distance_against": "", "rate_against": "", "passage_time": math.nan}
+COLUMNS |= {"passage_time_error": math.nan, "events": 0}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +43,8 @@ class Comparison:
     models
         The models, by the names of their rows.
     distributions
-        For each model that has one, the observable's ``probability`` and its ``stderr``.
+        For each model that has one, the observable's ``probability`` and its ``stderr``: in the long
+        run, or at the last of the `times`.
     observable
         The expression whose distributions were compared.
     transition
@@ -46,6 +53,10 @@ class Comparison:
         The largest error that counts as safe.
     attrs
         The seed, the parameters and the version.
+    times
+        When the distributions were compared, or None for the long run.
+    courses
+        With `times`, the observable's ``mean`` and ``std`` at each, for the models in `distributions`.
     """
 
     table: pd.DataFrame
@@ -56,6 +67,13 @@ class Comparison:
     transition: Transition | None
     tolerance: float
     attrs: dict[str, Any]
+    times: Array | None = None
+    courses: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def _passage(self) -> str:
+        """What was compared of the transition."""
+        return "passage time" if self.transition and self.transition.a is None else "rate"
 
     @property
     def conclusion(self) -> str:
@@ -71,8 +89,12 @@ class Comparison:
                 f"Use {self.recommended}: it is safe for the {row['covers']}, at these parameters, and "
                 f"needs {_digits(row['speed_up'])} times fewer events."
             )
+        if (rows["verdict"] == "failed").all():
+            return (
+                "None of the reductions that were tried exists. Name other reactions with fast=, or --fast."
+            )
         advice = "No reduction can be recommended."
-        for column, what in (("distance_verdict", self.observable), ("rate_verdict", "the rate")):
+        for column, what in (("distance_verdict", self.observable), ("rate_verdict", f"the {self._passage}")):
             if names := list(rows.index[rows[column] == "safe"]):
                 advice += f" Safe for {what}: {'; '.join(names)}."
         if names := list(rows.index[rows["verdict"] == "undecided"]):
@@ -81,22 +103,47 @@ class Comparison:
 
     def summary(self) -> pd.DataFrame:
         """The main columns as text. A sampled value comes with its error, and an exact one without."""
-        rows, exact_rate = {}, self.table.loc[FULL, "rate_method"] == "exact"
+        return self._summary(lambda against: f" against {against}")
+
+    def _summary(self, mark: Callable[[str], str]) -> pd.DataFrame:
+        """`mark` gives what follows an entry that is not against the full network."""
+
+        def entry(value: str, error: str, is_exact: bool, verdict: str, against: str) -> str:
+            if not against:
+                return verdict
+            number = value if is_exact else f"{value} ± {error}"
+            return f"{number} {verdict.split()[0]}{'' if against == FULL else mark(against)}"
+
+        rows = {}
         for name, row in self.table.drop(FULL).iterrows():
-            distance = f"{row['distance']:.1%}"
-            distance += "" if row["distance_method"] == "exact" else f" ± {row['distance_error']:.1%}"
-            ratio = _digits(row["ratio"])
-            ratio += (
-                "" if exact_rate and row["rate_method"] == "exact" else f" ± {_plain(row['ratio_error'])}"
+            distance = entry(
+                f"{row['distance']:.1%}",
+                f"{row['distance_error']:.1%}",
+                row["distance_method"] == "exact",
+                row["distance_verdict"] or row["verdict"],
+                row["distance_against"],
             )
-            rows[name] = [
-                _digits(row["speed_up"]),
-                "failed" if row["verdict"] == "failed" else f"{distance} {row['distance_verdict']}",
-                "–" if math.isnan(row["ratio"]) else f"{ratio} {row['rate_verdict']}",
-            ]
-        columns = ["speed-up", "distribution error", "rate / full rate"]
+            ratio = entry(
+                _digits(row["ratio"]),
+                _plain(row["ratio_error"]),
+                row["rate_method"] == self.table["rate_method"].get(row["rate_against"]) == "exact",
+                row["rate_verdict"] or "–",
+                row["rate_against"],
+            )
+            rows[name] = [_digits(row["speed_up"]), distance, ratio]
+        columns = ["speed-up", "distribution error", self._ratio_label]
         frame = pd.DataFrame(rows.values(), pd.Index(rows, name="reduction"), columns)
         return frame if self.transition else frame[columns[:2]]
+
+    @property
+    def _ratio_label(self) -> str:
+        return "rate / full rate" if self._passage == "rate" else "passage time / full"
+
+    @property
+    def _marks(self) -> dict[str, str]:
+        """Asterisks for each reduction that stood in for the full network."""
+        used = dict.fromkeys(self.table[["distance_against", "rate_against"]].to_numpy().ravel())
+        return {name: "*" * n for n, name in enumerate((name for name in used if name not in ("", FULL)), 1)}
 
     def plot(self) -> Any:
         """A matplotlib figure of the distributions, and of each reduction's errors against the tolerance."""
@@ -121,6 +168,11 @@ class Comparison:
             grid = pd.DataFrame({model: frame[name] for model, frame in self.distributions.items()})
             grid = grid.sort_index().fillna(0.0).reindex(columns=self.table.index)
             data = data.assign({name: (("model", "value"), grid.to_numpy().T)})
+        for name in ("mean", "std") if self.courses else ():
+            courses = pd.DataFrame({model: frame[name].to_numpy() for model, frame in self.courses.items()})
+            data[name] = ("model", "time"), courses.reindex(columns=self.table.index).to_numpy().T
+        if self.times is not None:
+            data = data.assign_coords(time=self.times)
         asked = {
             "observable": self.observable,
             "transition": repr(self.transition),
@@ -131,31 +183,40 @@ class Comparison:
 
     def _heading(self) -> str:
         full = self.table.loc[FULL]
-        text = f"Tolerance {100 * self.tolerance:g}%."
-        text += f" Distribution of {self.observable} ({full['distance_method']})."
+        when = "in the long run" if self.times is None else _listed(self.times)
+        method = f" ({full['distance_method']})" if full["distance_method"] else ""
+        text = f"Tolerance {100 * self.tolerance:g}%. Distribution of {self.observable} {when}{method}."
         if full["rate_method"]:
-            error = "" if full["rate_method"] == "exact" else f" ± {full['rate_error']:.2g}"
-            text += f" The full network's rate is {full['rate']:.3g}{error} ({full['rate_method']})."
+            text += f" The full network's {self._passage} is {self._own(full)} ({full['rate_method']})."
         return f"{text} {full['note']}".strip()
+
+    def _own(self, row: pd.Series) -> str:
+        """A row's rate or passage time."""
+        column = self._passage.replace(" ", "_")
+        error = "" if row["rate_method"] == "exact" else f" ± {row[f'{column}_error']:.2g}"
+        return f"{row[column]:.3g}{error}"
 
     def _details(self) -> list[str]:
         lines = []
         for name, row in self.table.drop(FULL).iterrows():
             methods = ", ".join(dict.fromkeys(filter(None, [row["distance_method"], row["rate_method"]])))
-            parts = {"Drops": row["fast"], "Keeps": row["slow_variables"], "Covers the": row["covers"]}
-            parts |= {"Method:": methods, "Rate:": f"{row['rate']:.3g}" if row["rate_method"] else ""}
+            parts = {"Drops": _some(row["fast"]), "Keeps": _some(row["slow_variables"])}
+            parts |= {"Covers the": row["covers"], "Method:": methods}
+            parts[f"{self._passage.capitalize()}:"] = self._own(row) if row["rate_method"] else ""
             facts = [f"{word} {text}." for word, text in parts.items() if text]
             lines.append(" ".join([f"{name}:", *facts, row["note"]]).strip())
         return lines
 
     def __repr__(self) -> str:
-        frame = self.summary().reset_index()
+        frame = self._summary(self._marks.__getitem__).reset_index()
         cells = [
             [*frame.columns],
             *frame.map(lambda text: textwrap.shorten(text, 40, placeholder="...")).values,
         ]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+        for name, mark in self._marks.items():
+            table += _wrap(f"{mark} Against {name}, and not the full network.")
         details = [line for text in self._details() for line in _wrap(text, "    ")]
         blocks = [_wrap(self._heading()), details, table if len(frame) else [], _wrap(self.conclusion)]
         text = "\n\n".join("\n".join(block) for block in blocks if block)
@@ -174,6 +235,16 @@ class Comparison:
 
 def _wrap(text: str, indent: str = "") -> list[str]:
     return textwrap.wrap(text, WIDTH, subsequent_indent=indent, break_on_hyphens=False)
+
+
+def _listed(times: Array) -> str:
+    if not 1 < len(times) <= LISTED:
+        return at_times(times)
+    return "at times " + ", ".join(f"{time:g}" for time in times)
+
+
+def _some(names: str) -> str:
+    return textwrap.shorten(names, LONGEST_LIST, placeholder=" and so on")
 
 
 def _plain(error: float) -> str:

@@ -1,33 +1,30 @@
-"""Measure one model: exactly where that fits in memory, and by sampling where it does not."""
+"""A model under test: its place on the ladder, its exact solution, and its share of the events."""
 
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
+from switchlib.comparison.estimate import Missing
 from switchlib.comparison.proposals import Pilot, fixes
 from switchlib.errors import BasinWarning, LimitError, SamplingError
 from switchlib.exact.solution import Solution
-from switchlib.exact.solve import solve
-from switchlib.models.model import Model
+from switchlib.exact.solve import Unreachable, solve_only
+from switchlib.models.model import Array, Model
 from switchlib.models.transition import Transition
-from switchlib.rates.density import ffs_distribution
-from switchlib.rates.forward_flux import ffs
-from switchlib.rates.guided import guided_rate
+from switchlib.progress import Progress
+from switchlib.rates.replicas import RateEstimate
 from switchlib.reduction.budget import OverBudget
 from switchlib.sampling.simulate import simulate
-from switchlib.sampling.tallies import histogram
-from switchlib.seeds import stream_key
 
-RUNS = 32
-RUN_SHARE = 0.05  # of max_events, for the plain runs of the full network
-GUIDED_SHARE = 0.1  # of max_events, since a steered event costs as much as many plain ones
+EXACT_ERROR = 0.05  # of the tolerance: what is asked of the solver
+FINEST_ERROR = 1e-10  # that the solver can be asked for
+TIMES_MEMORY = 0.1  # of max_memory, for a solution at given times, where each state costs far more time
+SPEED_RUNS = 8
+Result = TypeVar("Result")
 
 
 class Question(NamedTuple):
@@ -35,153 +32,175 @@ class Question(NamedTuple):
 
     observable: str
     transition: Transition | None
+    times: Array | None
     tolerance: float
-    rel_error: float
+    rel_error: float | None
     max_memory: float
+    max_events: int
     pilot: Pilot
     seed: int
-    sampling: dict[str, Any]  # max_events, workers and executor
+    cores: dict[str, Any]  # workers and executor
+    progress: Progress
 
     @property
-    def duration(self) -> float:
-        """How long each plain run is recorded, after a burn-in that is half as long."""
-        events = RUN_SHARE * self.sampling["max_events"] / RUNS / 1.5
-        return self.pilot.duration * events / max(self.pilot.events, 1)
+    def asks_rate(self) -> bool:
+        """Whether there is a transition with both basins."""
+        return self.transition is not None and self.transition.a is not None
 
-
-class Value(NamedTuple):
-    """A number, its error, and how it was found."""
-
-    value: float = np.nan
-    error: float = np.nan
-    method: str = ""
+    @property
+    def exact_error(self) -> float:
+        """What is asked of the solver."""
+        return max(min(EXACT_ERROR * self.tolerance, (self.rel_error or 1) / 3), FINEST_ERROR)
 
 
 @dataclass
-class Subject:
-    """A model under test. Each measurement is made when it is first needed. `number` sets its seeds."""
+class Allowance:
+    """The events that are `left` to one criterion, for all the models."""
 
+    left: float
+
+
+@dataclass(eq=False)
+class Subject:
+    """Each measurement is made when it is first needed. `number` sets the seeds; the full network's is 0.
+
+    `rungs` are the models that this one reduces, from the full network down, and `cheaper` are those that
+    eliminate as much or more, from the nearest down. Both hold only reductions with master-equation averages.
+    """
+
+    name: str
     model: Model
     question: Question
     number: int
-    guide: "Subject | None" = None
+    rungs: list["Subject"] = field(default_factory=list)
+    cheaper: list["Subject"] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    failure: str = ""  # why the reduction turned out not to exist
+    never_arrives: bool = False  # in basin B
+    cost_of_rate: float = 0.0  # the events for a rough one, as far as that is known
+    events: int = 0
+    _samples: int = 0
+    _solutions: dict[Any, Solution | Missing] = field(default_factory=dict)
+
+    def attempt(self, task: str, work: Callable[[], Result]) -> Result | Missing:
+        """Do some work on this model. Its giving up becomes a reason, and its warnings become notes."""
+        self.question.progress.update(f"{self.name}, {task}")
+        outcome: Result | Missing
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            try:
+                outcome = work()
+            except (LimitError, SamplingError) as error:
+                is_dear = isinstance(error, LimitError) and not isinstance(error, OverBudget)
+                outcome = Missing(str(error), is_dear)
+            except ValueError as error:
+                if not self.number:  # a fault of the network or of the question
+                    raise
+                if isinstance(error, Unreachable):
+                    self.never_arrives = True
+                else:
+                    self.failure = str(error)
+                outcome = Missing(str(error))
+        for warning in caught:
+            is_new = str(warning.message) not in self.notes
+            if warning.category is BasinWarning and not self.number and is_new:
+                self.notes.append(str(warning.message))
+                warnings.warn(warning.message, stacklevel=1)
+        return outcome
+
+    def sample(
+        self,
+        task: str,
+        budget: Allowance,
+        most: float,
+        sampler: Callable[..., Any],
+        *args: Any,
+        **options: Any,
+    ) -> Any:
+        """Call a sampler on fresh streams, for at `most` so many events, all of them spent if too few."""
+        allowed = int(min(most, budget.left))
+        if allowed < 1:
+            return Missing("The events are spent. Raise max_events=.", is_dear=True)
+        self._samples += 1
+        seed = int(stream_key(self.question.seed, self.number, self._samples)[0] >> np.uint64(1))
+        options |= {"rng": seed, "max_events": allowed, **self.question.cores}
+        found: Any = self.attempt(task, lambda: sampler(self.model, *args, **options))
+        if isinstance(found, Missing):
+            budget.left -= allowed * found.is_dear
+        else:
+            budget.left -= events_of(found)
+            self.events += events_of(found)
+        return found
 
     @cached_property
     def transition(self) -> Transition | None:
         """The transition, if this model can tell its basins apart."""
         transition = self.question.transition
-        if transition and not fixes(self.model, transition.order):
-            self.notes.append(f"No rate: its variables do not fix the order parameter, {transition.order}.")
-            return None
-        return transition
+        return transition if transition and fixes(self.model, transition.order) else None
 
-    @cached_property
-    def solution(self) -> Solution | None:
-        """The exact solution, if the stationary distribution fits in memory."""
+    @property
+    def long_run(self) -> Solution | None:
+        """The exact long run, with the rate if one is asked for."""
+        if self.question.asks_rate and self.transition:
+            solution = self._solved(self.transition, None)
+            if not self.never_arrives:
+                return solution
+        return self._solved(None, None)
+
+    @property
+    def passage(self) -> Solution | None:
+        """The exact solution for the transition."""
+        return self._solved(self.transition, None) if self.transition else None
+
+    def at_times(self, times: Array) -> Solution | None:
+        """The exact distributions at these times."""
+        return self._solved(None, tuple(times))
+
+    def _solved(self, transition: Transition | None, times: tuple[float, ...] | None) -> Solution | None:
+        found = self._solve(transition, times)
+        return found if isinstance(found, Solution) and not found.caveat else None
+
+    def _solve(self, transition: Transition | None, times: tuple[float, ...] | None) -> Solution | Missing:
+        """A refusal is slow, so no model is tried once one with no more variables has been too large."""
+        if (transition, times) in self._solutions:
+            return self._solutions[transition, times]
         question = self.question
-        with self._attempt():
-            # Without that distribution, solve goes on to the rate of another, restarted process.
-            warnings.filterwarnings("error", "No stationary state", UserWarning)
-            with suppress(UserWarning):
-                tolerance = question.rel_error / 3
-                return solve(self.model, self.transition, tolerance=tolerance, max_memory=question.max_memory)
-        return None
+        tried = (other._solve(transition and other.transition, times) for other in self.cheaper)
+        found: Solution | Missing | None = next(
+            (outcome for outcome in tried if isinstance(outcome, Missing) and outcome.is_dear), None
+        )
+        self._solutions[transition, times] = found = found or self.attempt(
+            "master equation",
+            lambda: solve_only(
+                self.model,
+                transition,
+                None if times is None else np.array(times),
+                long_run=times is None and (transition is None or question.asks_rate),
+                tolerance=question.exact_error,
+                max_memory=question.max_memory * (1 if times is None else TIMES_MEMORY),
+            ),
+        )
+        return found
 
     @cached_property
-    def rate(self) -> Value:
-        if not self.transition:
-            return Value()
-        if self.solution:
-            return Value(self.solution.rate, self.solution.rate * self.solution.error, "exact")
-        budget = np.ceil(GUIDED_SHARE * self.question.sampling["max_events"])
-        if self.guide and self.guide.transition:
-            with self._attempt("Guided sampling gave way to ffs"):
-                options = {"guide": self.guide.solution, "max_events": budget}
-                found = self._sample(guided_rate, 0, self.transition, share=1, **options)
-                return Value(found.rate, found.stderr, "guided")
-        with self._attempt("No rate"):
-            if self.guide:  # the rate is probably out of reach, so find that out at a small cost
-                self._sample(ffs, 7, self.transition, share=10, max_events=budget)
-            found = self._sample(ffs, 1, self.transition, share=1)
-            return Value(found.rate, found.stderr, "ffs")
-        return Value()
+    def event_rate(self) -> float:
+        """Events per unit of time in short runs from the start, from the propensities along them."""
+        question = self.question
+        end = question.pilot.duration
+        if question.times is not None:
+            end = min(end, question.times[-1]) or end
+        times = np.union1d(np.linspace(0, end, 200), np.geomspace(end / 1e6, end, 200))
 
-    @cached_property
-    def distribution(self) -> pd.DataFrame | None:
-        """The stationary distribution, from a method that gives each basin its true weight."""
-        observable = self.question.observable
-        if self.solution:
-            exact = self.solution.distribution(observable)
-            return _frame(exact, exact * self.solution.error, "exact")
-        if self.transition and self.transition.order == observable and self.rate.method:
-            with self._attempt("Plain runs stand in for ffs_distribution"):
-                found = self._sample(ffs_distribution, 2, self.transition, share=2)
-                return _frame(found["probability"], found["stderr"], "ffs")
-        return None
+        def rate() -> float:
+            runs = simulate(self.model, times, runs=SPEED_RUNS, rng=0, max_events=most, **question.cores)
+            totals = self.model.propensities(self.model.as_states(runs)).sum(axis=1).reshape(SPEED_RUNS, -1)
+            return float(np.trapezoid(totals.mean(axis=0), times) / end)
 
-    @cached_property
-    def runs(self) -> pd.DataFrame:
-        """The distribution in plain runs from the initial state."""
-        return self._histogram(self.question.duration, 3)
-
-    @cached_property
-    def shorter_runs(self) -> pd.DataFrame:
-        """The same at a quarter of the times, to see whether it is still moving."""
-        return self._histogram(self.question.duration / 4, 4)
-
-    @cached_property
-    def mean_in_runs(self) -> Value:
-        """The observable's mean in plain runs, averaged over any fast reactions."""
-        data = self._sample(simulate, 5, self.question.duration * np.linspace(0.5, 1.5, 500), runs=RUNS)
-        means = self.model.average(self.question.observable, data).reshape(RUNS, -1).mean(axis=1)
-        return Value(means.mean(), means.std(ddof=1) / np.sqrt(RUNS), "runs")
-
-    @cached_property
-    def stationary_events(self) -> float:
-        """Events per unit of time in the stationary state, or 0 if that is not known."""
-        if not self.solution:
-            return 0.0
-        return float(self.solution.probabilities @ self.model.propensities(self.solution.states).sum(1))
-
-    @cached_property
-    def events_in_runs(self) -> float:
-        return self._sample(simulate, 6, [self.question.pilot.duration], runs=4).attrs["events"]
-
-    def _histogram(self, duration: float, purpose: int) -> pd.DataFrame:
-        observable = self.question.observable
-        shares = self._sample(histogram, purpose, observable, duration, burn_in=duration / 2, runs=RUNS)
-        return _frame(shares.mean("run"), shares.std("run", ddof=1) / np.sqrt(RUNS), "runs")
-
-    def _sample(
-        self, sampler: Callable[..., Any], purpose: int, *args: Any, share: float = 0, **options: Any
-    ) -> Any:
-        """Call a sampler on streams of its own, asking for `share` times the relative error."""
-        options |= {"rel_error": min(share * self.question.rel_error, 0.5)} if share else {}
-        seed = int(stream_key(self.question.seed, self.number, purpose)[0] >> np.uint64(1))
-        return sampler(self.model, *args, rng=seed, **self.question.sampling | options)
-
-    @contextmanager
-    def _attempt(self, failure: str = "") -> Iterator[None]:
-        """Turn a method's giving up, and its warnings, into notes."""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            try:
-                yield
-            except OverBudget:
-                raise
-            except (LimitError, SamplingError) as error:
-                self.notes += [f"{failure}: {error}"] if failure else []
-        self.notes += [str(warning.message) for warning in caught]
-        for warning in caught:
-            if warning.category is BasinWarning and self.number == 0:
-                warnings.warn(warning.message, stacklevel=1)
+        most = 100 * SPEED_RUNS * max(question.pilot.events, 10_000)  # a model may explode
+        found = self.attempt("speed", rate)
+        return np.nan if isinstance(found, Missing) else found
 
 
-def _frame(probability: xr.DataArray, stderr: xr.DataArray, method: str) -> pd.DataFrame:
-    """A distribution on values that are rounded, so that those of two models match."""
-    values = [float(f"{value:.12g}") for value in probability[probability.dims[0]].values]
-    columns = {"probability": probability.values, "stderr": stderr.values}
-    frame = pd.DataFrame(columns, pd.Index(np.round(values, 12), name="value")).groupby("value").sum()
-    frame.attrs["method"] = method
-    return frame
+def events_of(result: Any) -> int:
+    """What a sampler's result took."""
+    return int(result.events if isinstance(result, RateEstimate) else result.attrs["events"])

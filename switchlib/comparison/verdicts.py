@@ -1,129 +1,98 @@
-"""Judge a reduction against the full network, allowing for the errors of both."""
+"""Turn findings into a row of the table, and rows into a recommendation."""
 
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from switchlib.comparison.proposals import fixes
-from switchlib.comparison.subject import Subject, Value
+from switchlib.comparison.distributions import Distributions
+from switchlib.comparison.ladder import Finding
+from switchlib.comparison.passages import Passages
+from switchlib.comparison.subject import Subject
 
-MARGIN = 2  # errors between a value and the tolerance, for a verdict either way
-UNSETTLED = (
-    "The runs have not settled on the stationary distribution. Raise max_events=, or, for a switch, "
-    "compare along its transition."
-)
+NEARLY_BEST = 0.9  # speed-ups this close to the best count as equal
 
 
-def distance(first: pd.DataFrame, second: pd.DataFrame) -> Value:
-    """The total variation distance: the share of the probability that lies in the wrong place.
-
-    Noise only adds to a small distance, and neighbouring values err together. Half the sum of the
-    standard errors bounds the root-mean-square error whatever the bias and the correlations.
-
-    Examples
-    --------
-    >>> coin = pd.DataFrame({"probability": [0.5, 0.5], "stderr": 0.0})
-    >>> distance(coin, pd.DataFrame({"probability": [0.25, 0.75], "stderr": 0.01}))[:2]
-    (0.25, 0.01)
-    """
-    first, second = first.align(second, fill_value=0.0)
-    gaps, noise = first["probability"] - second["probability"], np.hypot(first["stderr"], second["stderr"])
-    return Value(float(gaps.abs().sum() / 2), float(noise.sum() / 2))
-
-
-def verdict(deviation: float, error: float, tolerance: float) -> str:
-    """Safe or unsafe if the error allows no doubt. A missing value is undecided.
-
-    Examples
-    --------
-    >>> [verdict(deviation, 0.02, tolerance=0.2) for deviation in (0.1, -0.19, 0.3)]
-    ['safe', 'undecided', 'unsafe']
-    """
-    if abs(deviation) + MARGIN * error <= tolerance:
-        return "safe"
-    return "unsafe" if abs(deviation) - MARGIN * error > tolerance else "undecided"
+def row_of(subject: Subject, findings: list[Finding]) -> dict[str, Any]:
+    """A reduction's verdicts, with the numbers behind them."""
+    if subject.failure:
+        return {"verdict": "failed", "note": subject.failure}
+    row: dict[str, Any] = {"speed_up": _speed_up(subject.rungs[0], subject), "events": subject.events}
+    covers: list[str] = []
+    for finding in findings:
+        criterion, estimate = finding.criterion, finding.estimate
+        against = finding.reference.name if estimate.method else ""
+        if isinstance(criterion, Distributions):
+            row |= {"distance": estimate.value, "distance_error": estimate.error}
+            row |= {"distance_method": estimate.method, "distance_against": against}
+            row |= {"distance_verdict": _worded(finding)}
+            covers.insert(0, criterion.covers(finding.reference, subject))
+        elif isinstance(criterion, Passages):
+            row |= passage_columns(criterion, subject)
+            row |= {"ratio": estimate.value, "ratio_error": estimate.error}
+            row |= {"rate_against": against, "rate_verdict": _worded(finding)}
+            covers += [criterion.name] if estimate.method else []
+    worst = max(findings, key=_severity)
+    notes = [_note(finding, is_lost=worst.verdict() == "unsafe") for finding in findings]
+    note = " ".join(dict.fromkeys(filter(None, notes)))
+    return row | {"verdict": _worded(worst), "covers": " and ".join(covers), "note": note}
 
 
-def judge(full: Subject, reduced: Subject) -> tuple[dict[str, Any], pd.DataFrame | None]:
-    """A reduction's row of the table, and the distribution that it was judged by."""
-    question, shown = full.question, None
-    if not fixes(reduced.model, question.observable):
-        covers, found = "mean", _mean_error(full, reduced)
-        reduced.notes.append(f"Its variables do not fix {question.observable}, so only the mean is compared.")
-    else:
-        if full.distribution is None or reduced.distribution is None:
-            truth, shown = full.runs, reduced.runs  # like with like, in case neither has mixed
-        else:
-            truth, shown = full.distribution, reduced.distribution
-        methods = dict.fromkeys([shown.attrs["method"], truth.attrs["method"]])
-        covers, found = "distribution", distance(truth, shown)._replace(method=" against ".join(methods))
-    verdicts = [verdict(found.value, found.error, question.tolerance)]
-    if found.method == "runs":
-        covers += f" up to time {1.5 * question.duration:.2g}"
-        if verdicts == ["safe"] and not _settled(full, reduced):
-            verdicts = ["undecided"]
-            reduced.notes.append(UNSETTLED)
-    if verdicts == ["safe"] and full.solution and not full.stationary_events:
-        verdicts = ["safe" if question.transition else "undecided"]
-        reduced.notes.append(
-            "In the end no reaction can fire, so the distribution shows only the last state."
+def passage_columns(passages: Passages, subject: Subject) -> dict[str, Any]:
+    """A model's own rate or passage time."""
+    own, column = passages.known(subject), passages.name.replace(" ", "_")
+    return {column: own.value, f"{column}_error": own.error, "rate_method": own.method}
+
+
+def _severity(finding: Finding) -> int:
+    """What holds only against another reduction is weaker, either way."""
+    if finding.obstacle:
+        return {"safe": 1, "undecided": 2, "unsafe": 3}[finding.verdict()]
+    return {"safe": 0, "undecided": 2, "unsafe": 4}[finding.verdict()]
+
+
+def _worded(finding: Finding) -> str:
+    """A bare "safe" or "unsafe" is always against the full network."""
+    verdict = finding.verdict()
+    return (
+        f"{verdict} against {finding.reference.name}"
+        if finding.obstacle and verdict != "undecided"
+        else verdict
+    )
+
+
+def _note(finding: Finding, is_lost: bool) -> str:
+    """Why a finding is not against the full network, and what would decide it if it is undecided."""
+    name, question = finding.criterion.name, finding.reference.question
+    if finding.estimate.doubt or finding.verdict() != "undecided":
+        return finding.estimate.doubt or finding.obstacle
+    if finding.is_on_the_line:
+        remedy = (
+            f"The error in the {name} is all but equal to the tolerance. Choose a tolerance= either side."
         )
-    row = {
-        "speed_up": _speed_up(full, reduced),
-        "distance": found.value,
-        "distance_error": found.error,
-        "distance_method": found.method,
-        "distance_verdict": verdicts[0],
-    }
-    if question.transition:
-        true = full.rate
-        rate = reduced.rate if true.method or reduced.solution else Value()  # sample only to compare
-        ratio = rate.value / true.value
-        error = np.hypot(rate.error, ratio * true.error) / true.value
-        verdicts.append(verdict(ratio - 1, error, question.tolerance))
-        row |= {"rate": rate.value, "rate_error": rate.error, "rate_method": rate.method}
-        row |= {"ratio": ratio, "ratio_error": error, "rate_verdict": verdicts[1]}
-        covers += " and rate" if rate.method and true.method else ""
-    return row | {
-        "verdict": max(verdicts, key=["safe", "undecided", "unsafe"].index),
-        "covers": covers,
-    }, shown
+    elif finding.need == math.inf and question.rel_error:
+        remedy = f"To decide on the {name}, lower rel_error= or leave it out."
+    elif is_lost:
+        remedy = f"The {name} was not pursued, since the row is unsafe anyway. A higher max_events= would."
+    else:
+        remedy = (
+            f"To decide on the {name}, raise max_events=: a closer look takes some {finding.need:.0e} more."
+        )
+    return f"{finding.obstacle} {remedy}".strip()
 
 
 def _speed_up(full: Subject, reduced: Subject) -> float:
-    if full.stationary_events and reduced.stationary_events:
-        return full.stationary_events / reduced.stationary_events
-    return full.events_in_runs / reduced.events_in_runs if reduced.events_in_runs else np.nan
+    """In the long run if both are solved for it and go on firing, and otherwise in short runs."""
+    rates = [_long_run_event_rate(full), _long_run_event_rate(reduced)]
+    if not all(rates):
+        rates = [full.event_rate, reduced.event_rate]
+    return rates[0] / rates[1] if rates[1] else math.nan
 
 
-def _mean_error(full: Subject, reduced: Subject) -> Value:
-    """The error in the observable's mean, as a share of its mean size, since the mean may be 0."""
-    observable = full.question.observable
-    if full.solution and reduced.solution:
-        size = full.solution.mean(f"abs({observable})")
-        true, found = (
-            Value(exact.mean(observable), exact.error * size, "exact")
-            for exact in (full.solution, reduced.solution)
-        )
-    else:
-        size = float(full.runs["probability"] @ np.abs(full.runs.index))
-        true, found = full.mean_in_runs, reduced.mean_in_runs
-    size = size or 1.0
-    return Value(abs(found.value - true.value) / size, np.hypot(found.error, true.error) / size, true.method)
-
-
-def _settled(full: Subject, reduced: Subject) -> bool:
-    """False on any sign that plain runs miss part of the stationary distribution."""
-    question = full.question
-    solved = [s for s in (full, reduced, full.guide) if s and s.solution]
-    witness = next((s for s in solved if fixes(s.model, question.observable)), None)
-    pairs = [(full.runs, full.shorter_runs)]
-    if witness:
-        pairs.append((witness.runs, witness.distribution))
-    elif len(full.runs) == 1 or full.rate.value * question.duration < 1:
-        return False
-    return all(verdict(*distance(*pair)[:2], question.tolerance / 4) != "unsafe" for pair in pairs)
+def _long_run_event_rate(subject: Subject) -> float:
+    solution = subject.long_run if subject.question.times is None else None
+    return float(solution.event_rates.sum()) if solution else 0.0
 
 
 def recommend(table: pd.DataFrame, groups: dict[str, set[str]]) -> str | None:
@@ -131,7 +100,7 @@ def recommend(table: pd.DataFrame, groups: dict[str, set[str]]) -> str | None:
 
     `groups` has the fast reactions of each reduction that was proposed.
     """
-    unsafe = table.index[(table["verdict"] == "unsafe") & (table["averages"] == "master")]
+    unsafe = table.index[table["verdict"].str.startswith("unsafe") & (table["averages"] == "master")]
     sound = []
     for name in table.index[table["verdict"] == "safe"]:
         parts = [other for other in unsafe if other in groups and groups[other] <= groups.get(name, set())]
@@ -141,7 +110,7 @@ def recommend(table: pd.DataFrame, groups: dict[str, set[str]]) -> str | None:
         elif table.loc[name, "speed_up"] > 1:
             sound.append(name)
     rows = table.loc[sound]
-    rows = rows[rows["speed_up"] >= 0.9 * rows["speed_up"].max()]
+    rows = rows[rows["speed_up"] >= NEARLY_BEST * rows["speed_up"].max()]
     if (rows["averages"] != "rate").any():  # rate equations can stay wrong however fast the reactions are
         rows = rows[rows["averages"] != "rate"]
     return np.fmax(rows["distance"], abs(rows["ratio"] - 1)).idxmin() if len(rows) else None

@@ -68,7 +68,7 @@ def test_exact_columns_have_their_closed_forms():
 )
 @pytest.mark.filterwarnings("ignore::switchlib.BasinWarning")  # nothing rests beyond the climb's far edge
 def test_sampling_agrees_with_solving(exact, transition, memory, methods):
-    options = {"max_memory": memory, "max_events": 4e8, "rel_error": 0.06, "rng": 1}
+    options = {"max_memory": memory, "rel_error": 0.06, "rng": 1}
     table = sl.compare(DIMERS, transition, candidates={"wrong": births(20)}, **options).table
     assert tuple(table.loc[FULL, ["distance_method", "rate_method"]]) == methods
     for column in ["distance", "ratio"] if transition else ["distance"]:
@@ -76,6 +76,7 @@ def test_sampling_agrees_with_solving(exact, transition, memory, methods):
         assert misses.drop(FULL).notna().all() and misses.max() < 4
     assert table.loc[PAIRS, "distance_verdict"] == "safe" and table.loc["wrong", "verdict"] == "unsafe"
     assert table.loc[PAIRS, "speed_up"] == pytest.approx(exact.table.loc[PAIRS, "speed_up"], rel=0.2)
+    assert not (table["rate_error"] > 1.5 * 0.06 * table["rate"]).any()  # even in the row that is plain
 
 
 def test_a_seed_decides_the_table_whatever_the_workers():
@@ -97,7 +98,7 @@ def test_runs_that_never_flip_are_not_taken_for_the_stationary_distribution():
     result = sl.compare(net, fast=fast, max_memory=3e7, max_events=4e8, rng=1)
     row = result.table.loc["all (master)"]
     assert row["distance"] < 0.2 and row["verdict"] == "undecided" and result.recommended is None
-    assert "not settled" in row["note"] and "up to time" in row["covers"]
+    assert "times=" in row["note"] and "up to time" in row["covers"]
 
 
 @pytest.mark.parametrize("memory", [5e8, 1e3])
@@ -121,22 +122,17 @@ def test_what_cannot_be_done_is_a_row_with_the_reason():
 def test_listed_averages_are_charged_and_the_shortcut_is_free():
     hill = sl.Network([Reaction("make", "-> A", "1 + 1 / (1 + A + A2)"), *DIMERS.reactions[1:]])
     row = sl.compare(hill, max_work=100).table.loc[PAIRS]
-    assert row["verdict"] == "failed" and "max_work" in row["note"]
+    assert row["verdict"] == "undecided" and "max_work" in row["note"]
     assert sl.compare(hill).table.loc[PAIRS, "verdict"] == "safe"
 
 
 @pytest.mark.slow
 def test_a_network_like_phage_lambda_within_small_budgets(phage):
-    result = sl.compare(phage(), max_memory=1e8, max_events=2e8, max_work=2e4, rng=1)
+    result = sl.compare(phage(), max_memory=1e8, max_events=2e7, max_work=2e4, rng=1)
     whole = result.table.loc["dimerisation + binding (master)"]
     assert result.observable == "repressor" and whole["slow_variables"].count(",") == 1
     assert whole["speed_up"] > 30 and whole["verdict"] in ("safe", "undecided")
     assert result.table.loc["binding (master)", "verdict"] != "failed"  # its averages are nearly free
-
-
-def test_dying_out_alike_is_not_agreement():
-    row = sl.compare(sl.Network(DIMERS.reactions[1:], initial={"A": 10})).table.loc[PAIRS]
-    assert row["distance"] == 0 and row["verdict"] == "undecided" and "last state" in row["note"]
 
 
 def test_poor_basins_are_reported():
@@ -150,7 +146,9 @@ def test_poor_basins_are_reported():
     [
         ({"net": sl.genetic_switch("ED2")}, "full Network"),
         ({"net": sl.Network([Reaction("decay", "X ->", k=1)])}, "No reaction can fire"),
-        ({"transition": sl.Transition("total", b=3)}, "both basins"),
+        ({"transition": sl.Transition("total", b=0)}, "starts on the edge"),
+        ({"times": [2, 1]}, "increasing order"),
+        ({"times": [0]}, "after 0"),
         ({"fast": ["pear"]}, "Did you mean 'pair'"),
         ({"fast": [[]]}, "empty"),
         ({"fast": 3}, "list of names"),

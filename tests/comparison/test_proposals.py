@@ -36,6 +36,15 @@ def test_a_short_lived_species_is_proposed_even_if_the_run_never_meets_it(decay,
     )
 
 
+def test_a_short_lived_group_changes_no_lasting_species():
+    lasting = [Reaction("in", "-> P", "5 + M"), Reaction("out", "P ->", k=1)]
+    mrna = [Reaction("on", "-> M", k=50), Reaction("off", "M ->", k=20)]
+    capture = Reaction("capture", "M + P ->", k=1e-3)
+    assert proposed(sl.Network([*mrna, *lasting, capture])) == {"short-lived": ("on", "off")}
+    intermediate = [mrna[0], Reaction("mature", "M -> P", k=20), lasting[1]]
+    assert proposed(sl.Network(intermediate)) == {}
+
+
 def test_named_groups_and_their_unions():
     net = sl.genetic_switch()
     assert proposals.named_groups(net, "bind_A") == {"bind_A": ("bind_A",)}

@@ -1,0 +1,121 @@
+"""What each row is judged against, where the events go, and what runs cannot show."""
+
+from dataclasses import replace
+
+import pytest
+from support import agrees, network, schloegl
+
+import switchlib as sl
+from switchlib import Reaction
+
+FULL, OTHER = "full network", "candidate 1"
+PAIRS, BOTH = "dimerisation (master)", "dimerisation + binding (master)"
+DOUBTS = pytest.mark.skipif(not hasattr(sl, "SamplingWarning"), reason="the samplers report no doubts")
+pytestmark = pytest.mark.filterwarnings("ignore::switchlib.BasinWarning")
+
+
+def gene(pairing, binding):
+    """A dimer turns its own gene up."""
+    reactions = [
+        Reaction("pair", "2 A <-> A2", k=(pairing / 10, pairing)),
+        Reaction("bind", "G + A2 <-> GA", k=(binding / 5, binding)),
+        Reaction("make", "-> A", "3*G + 8*GA"),
+        Reaction("decay", "A ->", k=1),
+    ]
+    return sl.Network(reactions, initial={"G": 1}, observables={"total": "A + 2*A2 + 2*GA"})
+
+
+def births(rate):
+    return network(f"-> X; {rate}", "X -> ; X")
+
+
+@pytest.mark.parametrize(("binding", "verdict"), [(0.1, "unsafe"), (300, "safe")])
+def test_with_the_full_network_out_of_reach_a_row_is_judged_against_the_next_rung(binding, verdict):
+    net, climb = gene(1e6, binding), sl.Transition("total", a=8, b=45)
+    result = sl.compare(net, climb, max_memory=7e5, max_events=1e7, rng=1)
+    row = result.table.loc[BOTH]
+    rates = [sl.solve(result.models[name], climb).rate for name in (BOTH, PAIRS)]
+    assert row["rate_verdict"] == row["verdict"] == f"{verdict} against {PAIRS}"
+    assert row["rate_against"] == PAIRS and row["ratio"] == pytest.approx(rates[0] / rates[1], rel=0.02)
+    assert result.recommended is None and f"* Against {PAIRS}" in repr(result)
+    top = result.table.loc[PAIRS]
+    assert top["verdict"] == "undecided" and "max_events" in top["note"] and top["rate"] > 0
+
+
+@pytest.mark.parametrize("transition", [None, sl.Transition("X", a=10, b=25)], ids=["distance", "rate"])
+def test_events_go_to_the_close_call(transition):
+    close = births(10.12 if transition else 11.4)
+    options = {"times": [3], "max_memory": 1, "max_events": 1e9, "rng": 1}
+    table = sl.compare(
+        births(10), transition, candidates={"plain": births(20), "close": close}, **options
+    ).table
+    assert table["rate_verdict" if transition else "verdict"].tolist()[1] == "unsafe"
+    assert table.loc["close", "events"] > 5 * table.loc["plain", "events"]
+    assert table["events"].sum() < 2 * options["max_events"]
+
+
+def test_an_error_equal_to_the_tolerance_says_so():
+    found = sl.compare(births(10), candidates=[births(12)]).table.loc[OTHER, "distance"]
+    row = sl.compare(births(10), candidates=[births(12)], tolerance=found, max_memory=1, rng=1).table.loc[
+        OTHER
+    ]
+    assert row["verdict"] == "undecided" and "tolerance=" in row["note"]
+
+
+@DOUBTS
+def test_a_rate_in_doubt_supports_no_verdict(monkeypatch):
+    def doubtful(*args, **options):
+        return replace(sl.ffs(*args, **options), doubts=("A rare step was never seen.",))
+
+    monkeypatch.setattr("switchlib.comparison.passages.ffs", doubtful)
+    options = {"candidates": [births(20)], "times": [1], "max_memory": 1, "rng": 1}
+    row = sl.compare(births(10), sl.Transition("X", a=10, b=25), **options).table.loc[OTHER]
+    assert row["ratio"] > 10 and row["rate_verdict"] == "undecided" and "rare step" in row["note"]
+
+
+@DOUBTS
+def test_a_rare_first_step_does_not_make_an_exact_reduction_unsafe():
+    lines = [
+        "G0 -> G1; 1e-6*G0",
+        "G1 -> G0; G1",
+        "-> X; 10 + 60*G1",
+        "X -> ; X",
+        "U -> V; 5*U",
+        "V -> U; 5*V",
+    ]
+    net = network(*lines, initial={"G0": 1, "U": 30})
+    options = {"fast": ["r4", "r5"], "times": [1], "max_memory": 1e6, "max_events": 2e8, "rng": 1}
+    table = sl.compare(net, sl.Transition("X", a=10.5, b=40), **options).table
+    assert table.loc[FULL, "rate_method"] != "exact" and "unsafe" not in set(table["rate_verdict"])
+
+
+def test_basins_that_runs_never_cross_are_weighed_by_forward_flux_sampling():
+    net, flip = schloegl(size=2), sl.Transition("X", a=14, b=60)
+    candidates = {"alike": net, "tilted": schloegl(size=2, bias=1.15)}
+    exact = sl.compare(net, flip, candidates=candidates).table
+    table = sl.compare(net, flip, candidates=candidates, max_memory=1, rng=1).table
+    assert set(table["distance_method"]) == {"ffs"}
+    assert table["distance_verdict"].tolist() == exact["distance_verdict"].tolist() == ["", "safe", "unsafe"]
+    assert agrees(*table.loc["tilted", ["distance", "distance_error"]], exact.loc["tilted", "distance"])
+
+
+def test_a_stable_state_that_no_run_visits_leaves_agreement_undecided():
+    options = {"candidates": [births(4 * 10)], "max_memory": 1, "max_events": 1e8, "rng": 1}
+    row = sl.compare(schloegl(size=10), **options).table.loc[OTHER]
+    assert row["distance"] < 0.1 and row["verdict"] == "undecided" and "are stable at" in row["note"]
+    assert sl.compare(schloegl(size=10), times=[10], **options).table.loc[OTHER, "verdict"] == "safe"
+
+
+def test_a_few_runs_that_cross_do_not_settle_the_weights():
+    """In the long run the high state has nearly all the weight. Only a few runs get there."""
+    net, flip = schloegl(size=2, bias=1.15), sl.Transition("X", a=14, b=60)
+    options = {"observable": "X + 0", "max_memory": 1, "max_events": 1e7, "rng": 1}
+    row = sl.compare(net, flip, candidates=[schloegl(size=2)], **options).table.loc[OTHER]
+    assert row["distance"] < 0.2 and row["distance_verdict"] == "undecided"
+
+
+@pytest.mark.parametrize(("back", "verdict"), [(1e-9, "undecided"), (1, "safe")])
+def test_a_rare_step_leaves_agreement_undecided_only_if_it_would_last(back, verdict):
+    net = network("G -> H; 1e-9*G", f"H -> G; {back}*H", "-> X; 10 + 60*H", "X -> ; X", initial={"G": 1})
+    options = {"observable": "X", "fast": [], "max_memory": 1, "max_events": 1e8, "rng": 1}
+    assert sl.compare(net, candidates=[births(10)], **options).table.loc[OTHER, "verdict"] == verdict
