@@ -27,7 +27,7 @@ def row_of(subject: Subject, findings: list[Finding]) -> dict[str, Any]:
             row |= {"distance": estimate.value, "distance_error": estimate.error}
             row |= {"distance_method": estimate.method, "distance_against": against}
             row |= {"distance_verdict": _worded(finding)}
-            covers.insert(0, criterion.covers(finding.reference, subject))
+            covers[:0] = [criterion.covers(finding.reference, subject)] if estimate.method else []
         elif isinstance(criterion, Passages):
             row |= passage_columns(criterion, subject)
             row |= {"ratio": estimate.value, "ratio_error": estimate.error}

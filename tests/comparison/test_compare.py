@@ -121,7 +121,7 @@ def test_what_cannot_be_done_is_a_row_with_the_reason():
 
 def test_listed_averages_are_charged_and_the_shortcut_is_free():
     hill = sl.Network([Reaction("make", "-> A", "1 + 1 / (1 + A + A2)"), *DIMERS.reactions[1:]])
-    row = sl.compare(hill, max_work=100).table.loc[PAIRS]
+    row = sl.compare(hill, max_work=10).table.loc[PAIRS]
     assert row["verdict"] == "undecided" and "max_work" in row["note"]
     assert sl.compare(hill).table.loc[PAIRS, "verdict"] == "safe"
 
