@@ -10,7 +10,7 @@ import pandas as pd
 
 from switchlib.comparison import proposals
 from switchlib.comparison.distributions import Distributions
-from switchlib.comparison.ladder import Criterion, judge
+from switchlib.comparison.ladder import Criterion, Finding, judge
 from switchlib.comparison.passages import Passages
 from switchlib.comparison.result import COLUMNS, FULL, Comparison
 from switchlib.comparison.subject import Question, Subject
@@ -28,6 +28,7 @@ from switchlib.sampling.runner import Runner
 from switchlib.seeds import root_seed
 
 Rows = dict[str, dict[str, Any]]
+Frames = dict[str, pd.DataFrame]
 
 
 def compare(
@@ -148,27 +149,20 @@ def compare(
         for name, subject in subjects.items():
             rows[name] = rows.get(name, {}) | _variables(subject.model) | row_of(subject, findings[subject])
         rows = {FULL: _full_row(full, passages, distributions)} | rows
-        shown = {FULL: distributions.shown(full)}
-        for name, subject in subjects.items():
-            shown[name] = distributions.shown(subject, findings[subject][-1].reference)
-        looks = {name: look for name, look in shown.items() if look}
+        frames, courses = _pictures(distributions, subjects, findings)
 
     table = pd.DataFrame([COLUMNS | row for row in rows.values()], pd.Index(rows, name="model"))
     return Comparison(
         table=table,
         recommended=recommend(table, {name: set(model.fast) for name, model in proposed.items()}),
         models={FULL: net} | models,
-        distributions={name: look.last() for name, look in looks.items()},
+        distributions=frames,
         observable=observable,
         transition=transition,
         tolerance=tolerance,
         attrs=provenance(net, seed),
         times=distributions.times,
-        courses={
-            name: look.course(distributions.times)
-            for name, look in looks.items()
-            if distributions.times is not None
-        },
+        courses=courses,
     )
 
 
@@ -235,11 +229,29 @@ def _full_row(full: Subject, passages: Passages | None, distributions: Distribut
     row: dict[str, Any] = {"speed_up": 1.0}
     notes = [distributions.horizon.reason]
     if passages:
-        notes.append(passages.estimate(full).doubt)
+        own = passages.estimate(full)
+        notes.append(own.doubt if own.method else f"No {passages.name} for the full network: {own.doubt}")
         row |= passage_columns(passages, full)
     if look := distributions.shown(full):
         row["distance_method"] = look.method
     return row | {"events": full.events, "note": " ".join(filter(None, [*notes, *full.notes]))}
+
+
+def _pictures(
+    distributions: Distributions, subjects: dict[str, Subject], findings: dict[Subject, list[Finding]]
+) -> tuple[Frames, Frames]:
+    """The observable in each model as it was judged: its last distribution, and its course in time."""
+    frames: Frames = {}
+    courses: Frames = {}
+    for name, subject in ({FULL: distributions.full} | subjects).items():
+        reference = findings[subject][-1].reference if subject in findings else None
+        look = distributions.shown(subject, reference)
+        is_fixed = proposals.fixes(subject.model, subject.question.observable)
+        if look and is_fixed:
+            frames[name] = look.last()
+        if look and distributions.times is not None:
+            courses[name] = look.course(distributions.times, has_spread=is_fixed)
+    return frames, courses
 
 
 def _named(candidates: Any) -> dict[str, Model]:

@@ -50,14 +50,15 @@ class Look(NamedTuple):
         frame.attrs["method"] = self.method
         return frame
 
-    def course(self, times: Array) -> pd.DataFrame:
-        """The mean and the standard deviation at each of the times."""
+    def course(self, times: Array, has_spread: bool) -> pd.DataFrame:
+        """The mean at each of the times, and the standard deviation unless the model averages some away."""
         means = np.array([part.probability @ part.values for part in self.distributions])
         variances = [
             part.probability @ (part.values - mean) ** 2
             for part, mean in zip(self.distributions, means, strict=True)
         ]
-        return pd.DataFrame({"mean": means, "std": np.sqrt(variances)}, pd.Index(times, name="time"))
+        std = np.sqrt(variances) if has_spread else np.nan
+        return pd.DataFrame({"mean": means, "std": std}, pd.Index(times, name="time"))
 
 
 class Distributions:
@@ -136,7 +137,7 @@ class Distributions:
 
     def shown(self, subject: Subject, reference: Subject | None = None) -> Look | None:
         """The look by which a model was judged against a `reference`, or else its best."""
-        if subject.failure or not fixes(subject.model, self.question.observable):
+        if subject.failure:
             return None
         if reference and not isinstance(looks := self.looks(reference, subject), Missing):
             return looks[1]

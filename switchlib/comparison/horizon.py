@@ -6,6 +6,7 @@ import numpy as np
 
 from switchlib.comparison.distance import Distribution, distance, farthest_run
 from switchlib.comparison.estimate import Missing
+from switchlib.comparison.proposals import fixes
 from switchlib.comparison.subject import Allowance, Subject
 from switchlib.exact.solution import Solution
 from switchlib.models.model import Array, Model
@@ -29,9 +30,9 @@ EARLY = (GRID > 1 / 8) & (GRID <= 1 / 4)
 LATE = GRID > 1 / 2
 SETTLED = GRID > 1 / 4  # if early and late agree
 
-ENDS = "It comes to rest, so the last state says little."
-GOES_ON = "It is still changing as far as runs can follow it."
-ENDS_LATER = "It comes to rest later than runs can follow it."
+ENDS = "The times were chosen since the network comes to rest."
+GOES_ON = "The times were chosen since the network is still changing as far as runs can follow it."
+ENDS_LATER = "The times were chosen since the network comes to rest, but later than runs can follow it."
 
 
 class Horizon(NamedTuple):
@@ -53,15 +54,15 @@ class Survey(NamedTuple):
     has_settled: bool
     has_stopped: bool
 
-    def times(self, limit: float = np.inf) -> Array:
-        """Times in equal ratios, across those at which the observable moves, up to a `limit`."""
+    def times(self, earliest: float, limit: float = np.inf) -> Array:
+        """Times in equal ratios, across those at which the observable moves, from `earliest` to `limit`."""
         clock = self.duration * GRID
         moves = np.diff(self.values, axis=1, prepend=self.values[:, :1]) != 0
         last_moves = np.max(clock * moves, axis=1)
         end = np.quantile(last_moves, LAST_MOVE) or last_moves.max() if self.has_stopped else self.duration
         end = min(end or self.duration, limit)
         way = np.abs(self.values - self.values[:, :1]).mean(axis=0)[clock <= end]
-        start = clock[np.argmax(way > FIRST_MOVE * way.max())] or end
+        start = max(clock[np.argmax(way > FIRST_MOVE * way.max())] or end, earliest)
         return np.unique([float(f"{time:.2g}") for time in np.geomspace(min(start, end / 10), end, TIMES)])
 
 
@@ -91,11 +92,14 @@ def choose_horizon(full: Subject, surveys: Surveys) -> Horizon:
         quick = min([full, *full.cheaper], key=lambda subject: np.nan_to_num(subject.event_rate, nan=np.inf))
         if surveys.of(quick).has_stopped and surveys.of(quick).duration > survey.duration:
             survey = surveys.of(quick)
-    times = survey.times()
+    earliest = _first_slow_event(full)
+    times = survey.times(earliest)
     affordable = surveys.of(full).affordable
     if survey.has_stopped and (times[-1] <= affordable or full.at_times(times)):
         return Horizon(times, ENDS)
-    return Horizon(survey.times(affordable), ENDS_LATER if solved or survey.has_stopped else GOES_ON)
+    return Horizon(
+        survey.times(earliest, affordable), ENDS_LATER if solved or survey.has_stopped else GOES_ON
+    )
 
 
 def has_settled(values: Array) -> bool:
@@ -103,6 +107,13 @@ def has_settled(values: Array) -> bool:
     early, late = Distribution.sampled(values[:, EARLY]), Distribution.sampled(values[:, LATE])
     change = distance([early._replace(error=0.0)], [late._replace(error=0.0)])
     return change.verdict(DRIFT) != "unsafe" and farthest_run(values[:, SETTLED]) < UNMIXED
+
+
+def _first_slow_event(full: Subject) -> float:
+    """Until then, an observable that a reduction averages over need not have relaxed to its average."""
+    models = [s.model for s in full.cheaper if not s.failure and not fixes(s.model, full.question.observable)]
+    rates = [model.propensities(model.initial_state).sum() for model in models]
+    return max((1 / rate for rate in rates if rate), default=0.0)
 
 
 def _has_stopped(model: Model, runs: Any, values: Array) -> bool:

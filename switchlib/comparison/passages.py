@@ -155,7 +155,7 @@ class Passages:
         found = subject.sample(task, self.budget, most, sampler, subject.transition, **options)
         if isinstance(found, Missing):
             return found
-        doubt = " ".join(getattr(found, "doubts", ()))
+        doubt = " ".join(found.doubts)
         return Measured(Estimate(found.rate, found.stderr, method, doubt), found.events)
 
     def _plain_passages(self, subject: Subject, rel_error: float) -> Measured | Missing:

@@ -90,7 +90,6 @@ def _courses(axes: Axes, result: Comparison, styles: dict[str, Any]) -> None:
 
 
 def _errors(panels: Any, result: Comparison, styles: dict[str, Any]) -> None:
-    """A hollow marker is an error against another reduction."""
     rows, tolerance = result.table.drop(FULL), result.tolerance
     labels = []
     for i, (name, row) in enumerate(rows.iterrows()):
@@ -101,7 +100,10 @@ def _errors(panels: Any, result: Comparison, styles: dict[str, Any]) -> None:
                 row[column], i, xerr=MARGIN * row[f"{column}_error"], **styles[name], **fill
             )
             drawn.lines[0].set_clip_on(column == "ratio")  # a distance of 0 keeps its whole marker
-        facts = [row["verdict"][:50]] + [f"speed-up {row['speed_up']:,.1f}"] * bool(row["speed_up"] > 0)
+        verdict, _, against = row["verdict"].partition(" against ")
+        facts = [verdict + "*" * bool(against)] + [f"speed-up {row['speed_up']:,.1f}"] * bool(
+            row["speed_up"] > 0
+        )
         labels.append(f"{name[:40]}\n{', '.join(facts)}")
     panels[0].set_yticks(range(len(rows)), labels, parse_math=False, fontsize="x-small")
     panels[0].axvspan(0, tolerance, **BAND)
@@ -116,8 +118,13 @@ def _errors(panels: Any, result: Comparison, styles: dict[str, Any]) -> None:
             xlabel=result.summary().columns[-1], xscale="log", xlim=(min(ratios) / 1.6, max(ratios) * 1.6)
         )
         if max(ratios) / min(ratios) < 30:
-            axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+            axes.xaxis.set_major_locator(
+                LogLocator(subs=(1, 3) if max(ratios) / min(ratios) > 6 else (1, 2, 5))
+            )
             axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.xaxis.set_minor_formatter(NullFormatter())
+    if not rows[["distance_against", "rate_against"]].isin(["", FULL]).all(axis=None):
+        words = "* Hollow markers are against a less reduced model, not the full network."
+        panels[0].figure.supxlabel(words, fontsize="x-small")
     for axes in panels:
         axes.grid(axis="y", color="0.92")

@@ -56,7 +56,7 @@ class Comparison:
     times
         When the distributions were compared, or None for the long run.
     courses
-        With `times`, the observable's ``mean`` and ``std`` at each, for the models in `distributions`.
+        With `times`, the observable's ``mean`` and ``std`` at each of them, for each model.
     """
 
     table: pd.DataFrame
@@ -85,8 +85,10 @@ class Comparison:
             )
         if self.recommended:
             row = rows.loc[self.recommended]
+            what, *rest = row["covers"].split(" ")
+            covers = " ".join([what, "of", self.observable, *rest])
             return (
-                f"Use {self.recommended}: it is safe for the {row['covers']}, at these parameters, and "
+                f"Use {self.recommended}: it is safe for the {covers}, at these parameters, and "
                 f"needs {_digits(row['speed_up'])} times fewer events."
             )
         if (rows["verdict"] == "failed").all():

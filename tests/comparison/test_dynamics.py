@@ -133,6 +133,12 @@ def test_a_fast_observable_is_judged_by_its_mean_at_each_time(route):
     assert [row["verdict"] for row in rows] == ["safe", "unsafe"] and rows[0]["covers"].startswith("mean at")
 
 
+def test_chosen_times_leave_a_fast_observable_time_to_relax():
+    results = [sl.compare(assay(speed), observable="ES", rng=1) for speed in (100, 0.1)]
+    assert [result.table.loc[BOUND, "verdict"] for result in results] == ["safe", "unsafe"]
+    assert BOUND in results[0].courses and BOUND not in results[0].distributions
+
+
 def test_a_time_course_is_saved_and_drawn(tmp_path):
     import matplotlib.pyplot as plt
 

@@ -10,7 +10,6 @@ from switchlib import Reaction
 
 FULL, OTHER = "full network", "candidate 1"
 PAIRS, BOTH = "dimerisation (master)", "dimerisation + binding (master)"
-DOUBTS = pytest.mark.skipif(not hasattr(sl, "SamplingWarning"), reason="the samplers report no doubts")
 pytestmark = pytest.mark.filterwarnings("ignore::switchlib.BasinWarning")
 
 
@@ -62,7 +61,6 @@ def test_an_error_equal_to_the_tolerance_says_so():
     assert row["verdict"] == "undecided" and "tolerance=" in row["note"]
 
 
-@DOUBTS
 def test_a_rate_in_doubt_supports_no_verdict(monkeypatch):
     def doubtful(*args, **options):
         return replace(sl.ffs(*args, **options), doubts=("A rare step was never seen.",))
@@ -73,7 +71,6 @@ def test_a_rate_in_doubt_supports_no_verdict(monkeypatch):
     assert row["ratio"] > 10 and row["rate_verdict"] == "undecided" and "rare step" in row["note"]
 
 
-@DOUBTS
 def test_a_rare_first_step_does_not_make_an_exact_reduction_unsafe():
     lines = [
         "G0 -> G1; 1e-6*G0",
