@@ -15,7 +15,6 @@ from switchlib.comparison.passages import Passages
 from switchlib.comparison.result import COLUMNS, FULL, Comparison
 from switchlib.comparison.subject import Question, Subject
 from switchlib.comparison.verdicts import passage_columns, recommend, row_of
-from switchlib.engine.random import root_seed
 from switchlib.errors import LimitError, positive, whole
 from switchlib.labels import as_times, provenance
 from switchlib.models.model import Model, check_model

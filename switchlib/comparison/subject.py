@@ -16,9 +16,10 @@ from switchlib.exact.solve import Unreachable, solve_only
 from switchlib.models.model import Array, Model
 from switchlib.models.transition import Transition
 from switchlib.progress import Progress
-from switchlib.rates.replicas import RateEstimate
+from switchlib.rates.estimate import RateEstimate
 from switchlib.reduction.budget import OverBudget
 from switchlib.sampling.simulate import simulate
+from switchlib.seeds import stream_key
 
 EXACT_ERROR = 0.05  # of the tolerance: what is asked of the solver
 FINEST_ERROR = 1e-10  # that the solver can be asked for
