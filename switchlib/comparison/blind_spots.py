@@ -29,7 +29,8 @@ def blind_spot(subject: Subject, runs: Array, duration: float) -> str:
     """What `runs` of this `duration` cannot have shown, if anything. They are states on (run, time)."""
     model = subject.model
     states = runs.reshape(-1, runs.shape[-1])
-    if subject.question.asks_rate and subject.transition:
+    full = subject.rungs[0] if subject.rungs else subject
+    if subject.question.asks_rate and subject.transition and not full.witness:  # which would show B's weight
         way = course(model, subject.transition)
         order = model.values([way.order], states).reshape(len(runs), -1)
         if np.mean((order.min(axis=1) < way.a) & (order.max(axis=1) >= way.b)) < VISITORS:

@@ -181,11 +181,11 @@ class Distributions:
 
     def _witness_doubt(self) -> str:
         """The runs of the least reduced model that is solved show whether runs so long can be trusted."""
-        for subject in [self.full, *self.full.cheaper]:
-            if subject.long_run:
-                look = self._look(subject, "runs")
-                return look.doubt if isinstance(look, Look) else ""
-        return ""
+        witness = self.full.witness
+        if not witness:
+            return ""
+        look = self._look(witness, "runs")
+        return look.doubt if isinstance(look, Look) else look.reason
 
     def _exact(self, subject: Subject) -> Look | None:
         if (subject, "exact") not in self._looks:
@@ -257,7 +257,9 @@ class Distributions:
         probability, stderr = data["probability"], data["stderr"].values
         # Half the sum of the standard errors bounds the error in a distance, whatever the correlations.
         found = Distribution.of(probability[probability.dims[0]].values, probability.values, stderr.sum() / 2)
-        return Look([found], "ffs", data.attrs["events"], runs, data.attrs.get("doubts", ""), stderr)
+        doubt = data.attrs.get("doubts", "")
+        doubt = doubt and f"The weights of the basins are in doubt: {doubt} {REMEDY}"
+        return Look([found], "ffs", data.attrs["events"], runs, doubt, stderr)
 
     def _values(self, model: Model, states: Array) -> Array:
         observable = self.question.observable

@@ -81,7 +81,7 @@ class Surveys:
 
 def choose_horizon(full: Subject, surveys: Surveys) -> Horizon:
     """The long run if the network has one in which the observable moves, and otherwise times on its way."""
-    solved = next(filter(None, (subject.long_run for subject in [full, *full.cheaper])), None)
+    solved = full.witness and full.witness.long_run
     if solved and _moves(solved, full.question.observable):
         return Horizon(None)
     survey = surveys.of(full)

@@ -149,6 +149,11 @@ class Subject:
         return self._solved(None, None)
 
     @property
+    def witness(self) -> "Subject | None":
+        """The least reduced model that is solved for the long run, from this one down."""
+        return next((subject for subject in [self, *self.cheaper] if subject.long_run), None)
+
+    @property
     def passage(self) -> Solution | None:
         """The exact solution for the transition."""
         return self._solved(self.transition, None) if self.transition else None

@@ -64,7 +64,7 @@ def test_exact_columns_have_their_closed_forms():
 
 @pytest.mark.parametrize(
     ("transition", "memory", "methods"),
-    [(None, 1e3, ("runs", "")), (CLIMB, 1e3, ("ffs", "ffs")), (CLIMB, 3e5, ("ffs", "guided"))],
+    [(None, 1e3, ("runs", "")), (CLIMB, 1e3, ("ffs", "ffs")), (CLIMB, 3e5, ("runs", "guided"))],
 )
 @pytest.mark.filterwarnings("ignore::switchlib.BasinWarning")  # nothing rests beyond the climb's far edge
 def test_sampling_agrees_with_solving(exact, transition, memory, methods):
@@ -74,7 +74,8 @@ def test_sampling_agrees_with_solving(exact, transition, memory, methods):
     for column in ["distance", "ratio"] if transition else ["distance"]:
         misses = abs(table[column] - exact.table[column]) / table[f"{column}_error"]
         assert misses.drop(FULL).notna().all() and misses.max() < 4
-    assert table.loc[PAIRS, "distance_verdict"] == "safe" and table.loc["wrong", "verdict"] == "unsafe"
+    assert table.loc[PAIRS, "rate_verdict" if transition else "verdict"] == "safe"
+    assert table.loc["wrong", "verdict"] == "unsafe"
     assert table.loc[PAIRS, "speed_up"] == pytest.approx(exact.table.loc[PAIRS, "speed_up"], rel=0.2)
     assert not (table["rate_error"] > 1.5 * 0.06 * table["rate"]).any()  # even in the row that is plain
 
