@@ -14,7 +14,7 @@ from switchlib.engine.random import SPARE
 from switchlib.engine.table import empty_table
 from switchlib.expressions.algebra import factors, linear_form
 from switchlib.expressions.tree import Call, Tree
-from switchlib.markov.state_set import empty_set
+from switchlib.markov.state_set import empty_set, lazy_zeros
 from switchlib.models.jumps import MAX_COUNT, Array, Jumps
 
 # A loop whose length varies is mispredicted, so short lists of affected channels are padded up to this.
@@ -126,7 +126,7 @@ def build(
         hints=np.zeros(2**HINT_BITS, np.uint16),
         scratch=np.zeros(len(layout.watched)),
         bins=empty_set(bins, len(binned)),
-        dwell=np.zeros(bins),
+        dwell=lazy_zeros(bins, float),
         fired=np.zeros(channels, np.int64),
         meter=np.zeros(2, np.int64),
     )
@@ -179,7 +179,12 @@ def _tilt(layout: Layout, guide: Guide, padded_channels: int) -> Tilt:
             kinds[effect] = len(examples)
             examples.append(channel)
     return Tilt(
-        *guide[1:],
+        known=guide.known,
+        chances=np.ascontiguousarray(guide.chances, float),
+        orders=np.ascontiguousarray(guide.orders, float),
+        typical=np.ascontiguousarray(guide.typical, float),
+        a=float(guide.a),
+        b=float(guide.b),
         kinds=np.array([kinds[effect] for effect in effects], np.uint32),
         examples=np.array(examples, np.uint32),
         kind_ratios=np.ones(len(examples)),

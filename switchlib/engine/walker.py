@@ -1,8 +1,9 @@
 """The engine's one face: a walker that samplers send on walks, and that explains its failures."""
 
+import functools
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -88,7 +89,6 @@ class Walker:
         typical = np.zeros((0, len(jumps.variables))) if kernels.typical is None else kernels.typical
         built = build(jumps, *watch, bins, kernels.walks_by_table, typical)
         self._fields, self._supplier, self._callback = built
-        self._plain = by_reference(self._fields)
         self._steers_by_table = kernels.steers_by_table
         self._steered_table = empty_table(len(jumps.channels), len(jumps.variables), kernels.steers_by_table)
         self.count_on(Meter())
@@ -99,9 +99,9 @@ class Walker:
         self.meter = meter
         self._supplier.meter = meter
         plain = self._fields._replace(meter=meter.counts)
-        self._plain = by_reference(plain, like=self._plain)
+        self._plain = by_reference(plain, like=_any_machine())
         steered = plain._replace(is_steered=True, uses_table=self._steers_by_table, table=self._steered_table)
-        self._steered = by_reference(steered, like=self._plain)
+        self._steered = by_reference(steered, like=_any_machine())
 
     def seed(self, key: Array, first_stream: int = 0) -> None:
         """Choose the family of random streams, and the one for the next walk."""
@@ -214,7 +214,7 @@ class Walker:
         machine = self._steered if self.watch.guide else self._plain
         self._supplier.meter = waiting or self.meter
         with suppress(Halt):  # the bins are full, or there is a fault that a real run will report
-            batches.roam(machine, _floats(start), self._key, jumps, float(high), float(until))
+            batches.roam(machine, _floats(start), self._key, self.meter.events + jumps, float(high), float(until))
         self._supplier.failure = None
         return self._fields.bins.states[: self._fields.bins.size[0]]
 
@@ -267,6 +267,14 @@ class Walker:
                 "explode, add what limits them; if not, eliminate the fastest reactions."
             )
         return Spent()
+
+
+@functools.cache
+def _any_machine() -> Any:
+    """All machines have the same type, which numba is slow to work out."""
+    jumps = Jumps(("X",), (), np.ones((1, 1), np.int64), (1.0,))
+    machine, *_ = build(jumps, 0.0, (), None, 1, False, np.zeros((0, 1)))
+    return by_reference(machine)
 
 
 def _floats(numbers: object) -> Array:

@@ -16,6 +16,9 @@ from switchlib.models.model import Model
 # The table pays if a trial of so many jumps meets no more than so many states.
 TRIAL_JUMPS = 2**15
 FEW_STATES = 2**12
+# A shorter trial often settles it, which matters in a sweep of short runs.
+FIRST_JUMPS = 2**12
+VERY_FEW_STATES = 2**8
 # Steered walks go all the way to B, through many more states, so their trial is longer and stricter.
 STEERED_JUMPS = 2**20
 FEW_STEERED_STATES = 2**15
@@ -51,7 +54,9 @@ class Walkers:
         """By fixed trials, so that the choice, and with it the path, does not depend on the workers."""
         model = self.model
         trial = Walker(model.jumps, Watch(binned=model.variables), bins=FEW_STATES + 1)
-        typical = trial.explore(model.initial_state, TRIAL_JUMPS, np.inf, np.inf, meter)
+        typical = trial.explore(model.initial_state, FIRST_JUMPS, np.inf, np.inf, meter)
+        if VERY_FEW_STATES < len(typical) <= FEW_STATES:
+            typical = trial.explore(model.initial_state, TRIAL_JUMPS, np.inf, np.inf, meter)
         walks_by_table = len(typical) <= FEW_STATES
         steers_by_table = False
         if walks_by_table and (guide := self.watch.guide):

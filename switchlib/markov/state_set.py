@@ -1,5 +1,6 @@
 """A hash set of states that numbers them as they arrive, usable inside kernels."""
 
+import mmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,9 +20,14 @@ class StateSet(NamedTuple):
     size: Array  # one element, so that kernels can change it
 
 
+def lazy_zeros(length: int, dtype: Any) -> Array:
+    """Zeros straight from the system. NumPy's may be reused memory, which takes milliseconds to wipe."""
+    return np.frombuffer(mmap.mmap(-1, length * np.dtype(dtype).itemsize, access=mmap.ACCESS_COPY), dtype)
+
+
 def empty_set(capacity: int, width: int) -> StateSet:
     """Room for `capacity` states. Memory is claimed only as it is written to."""
-    slots = np.zeros(2 << int(capacity).bit_length(), np.int32)
+    slots = lazy_zeros(2 << int(capacity).bit_length(), np.int32)
     return StateSet(np.empty((capacity, width)), slots, np.zeros(1, np.int64))
 
 

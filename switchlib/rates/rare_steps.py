@@ -72,7 +72,7 @@ class Audit(NamedTuple):
     starts: int
     lowest: Array  # the familiar range of each variable that the laws read
     highest: Array
-    is_live: Array  # which channels could fire in some state that was sampled
+    live: set[int]  # the channels that could fire in some state of the basin that was sampled
     effort: float  # of a probe
 
 
@@ -123,7 +123,6 @@ def _prepare(method: Method, sample: Sample, walker: Walker, seed: int) -> tuple
     enough = WELL_SAMPLED * max(sample.total("exits") / starts, 1)
     basin_steps = _steps(walker, rng, in_basin, is_in_basin=True)
     way_steps = _steps(walker, rng, on_the_way, is_in_basin=False)
-    is_live = np.isin(range(len(walker.jumps.channels)), [step.channel for step in basin_steps + way_steps])
     steps = [step for step in basin_steps if step.firings < enough]
     steps += [step for step in way_steps if step.firings < WELL_SAMPLED]
 
@@ -137,7 +136,7 @@ def _prepare(method: Method, sample: Sample, walker: Walker, seed: int) -> tuple
         starts=starts,
         lowest=np.quantile([states.min(axis=0) for states in seen], WITNESSES, axis=0),
         highest=np.quantile([states.max(axis=0) for states in seen], 1 - WITNESSES, axis=0),
-        is_live=is_live,
+        live={step.channel for step in basin_steps},
         effort=share * len(summaries) * sample.effort,
     )
     return audit, steps
@@ -185,7 +184,7 @@ def _findings(
         finding = finding._replace(obstacle=obstacle)
     findings = [finding]
     for later in _steps(walker, rng, away.visits, is_in_basin=True) if depth > 1 else []:
-        if not audit.is_live[later.channel] and later.firings < 1 and later.flux > audit.stderr:
+        if later.channel not in audit.live and later.firings < 1 and later.flux > audit.stderr:
             later = later._replace(firings=later.firings * step.firings / KICKS, is_in_basin=False)
             findings += _findings(walker, rng, method, audit, later, depth - 1)
     return findings

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 from scipy import stats
-from support import agrees, mean_agrees, network
+from support import FLIP, agrees, mean_agrees, network
 
 import switchlib as sl
 from switchlib.engine import Meter, Walker, Walkers, Watch, averages, batches, random, table
@@ -163,6 +163,15 @@ def test_every_kernel_steers_without_bias(kernel):
     assert mean_agrees(weights, exact.committor[row]) and not mean_agrees(
         weights, 1.15 * exact.committor[row]
     )
+
+
+def test_every_machine_has_the_type_that_the_kernels_are_told_of():
+    switch = sl.genetic_switch("ED2")
+    way = course(switch, FLIP)
+    steered = Watch(way.order, (way.order,), make_guide(switch, way, FLIP, sl.genetic_switch("EO-ED2")))
+    walkers = [walker_for(switch, steered, "table"), walker_for(promoter(), Watch(), "gates")]
+    walkers.append(walker_for(network("-> X; 1"), Watch(), "graph"))
+    assert len({numba.typeof(walker._fields) for walker in walkers}) == 1
 
 
 def test_a_new_model_compiles_nothing():
