@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: book draft test test-slow lint lab picture verdicts
+.PHONY: book draft test test-slow lint lab picture rates verdicts
 
 book: $(VENV)/ready
 	$(BIN)/switchlib build
@@ -23,6 +23,9 @@ lint: $(VENV)/ready-dev
 	$(BIN)/mypy
 
 # Runs of minutes, so not part of CI.
+rates: $(VENV)/ready
+	$(BIN)/python benchmarks/rates.py
+
 verdicts: $(VENV)/ready
 	$(BIN)/python benchmarks/verdicts.py
 

@@ -214,7 +214,9 @@ class Walker:
         machine = self._steered if self.watch.guide else self._plain
         self._supplier.meter = waiting or self.meter
         with suppress(Halt):  # the bins are full, or there is a fault that a real run will report
-            batches.roam(machine, _floats(start), self._key, self.meter.events + jumps, float(high), float(until))
+            batches.roam(
+                machine, _floats(start), self._key, self.meter.events + jumps, float(high), float(until)
+            )
         self._supplier.failure = None
         return self._fields.bins.states[: self._fields.bins.size[0]]
 

@@ -55,7 +55,13 @@ def gene(rng):
 
 def dimers(rng):
     speed, made = spread(rng, 1, 30), spread(rng, 3, 10)
-    lines = [f"2 Y -> D; {speed / 10}*Y*(Y - 1)", f"D -> 2 Y; {speed}*D", f"-> Y; s*{made}", "Y -> ; Y", "D -> ; D"]
+    lines = [
+        f"2 Y -> D; {speed / 10}*Y*(Y - 1)",
+        f"D -> 2 Y; {speed}*D",
+        f"-> Y; s*{made}",
+        "Y -> ; Y",
+        "D -> ; D",
+    ]
     edges = climb(rng, made, 4, 8)
     return Case(lines, {}, sl.Transition("Y + 2*D", a=edges.a, b=edges.b))
 
@@ -149,7 +155,9 @@ def sample(kind, number, method):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            found = sampler(case.model(), case.transition, rel_error=REL_ERROR, rng=rng, max_events=3e9, **options)
+            found = sampler(
+                case.model(), case.transition, rel_error=REL_ERROR, rng=rng, max_events=3e9, **options
+            )
         except (sl.SamplingError, sl.LimitError) as error:
             return Result(np.nan, np.nan, exact.rate, wrong.rate, str(error))
     warned = tuple(str(warning.message) for warning in caught if warning.category is sl.SamplingWarning)
