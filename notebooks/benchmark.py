@@ -104,7 +104,7 @@ switch = sl.genetic_switch("ORN")
 long_runs = {  # network, simulated time, target
     "the switch": (switch, 1.5e5, 10),
     "a ring of 6 reactions": (ring(3), 400, 1.5),
-    "a ring of 60 reactions": (ring(30), 3, 1.5),
+    "a ring of 60 reactions": (ring(30), 3, 3),
 }
 
 # %% tags=["hide-input"]
@@ -173,6 +173,46 @@ short_ratio = theirs / ours
 book.say(f"""
     For {count:,} runs, the library took {book.number(ours, 2)} s and rebop {book.number(theirs, 2)} s, a ratio of
     {book.number(short_ratio, 2)}.
+""")
+
+# %% [markdown]
+# ## Reduced models, and sweeps
+#
+# A reduction saves time only if its events are not much dearer than the full network's. Let each species of the smaller ring
+# form dimers, and eliminate that. The averages go into a table by each species' own total, which compiled code reads, so it
+# does not matter that the ring never meets a whole state twice.
+
+# %%
+plain = ring(3)
+pairing = [
+    sl.Reaction(f"pair_{x}", f"2 {x} <-> {x}_dimer", k=(1e-3, 10)) for x in plain.species
+]
+paired = sl.Network([*plain.reactions, *pairing], initial=plain.initial)
+averaged = sl.eliminate(paired, [reaction.name for reaction in pairing])
+
+
+def events_per_second(model, span):
+    run = partial(sl.simulate, model, [span], rng=seed, workers=1)
+    return run().attrs["events"] / fastest(run)[0]
+
+
+full_speed = events_per_second(paired, 100 * scale)
+reduced_speed = events_per_second(averaged, 400 * scale)
+
+
+def sweep():
+    for mu in np.linspace(0.25, 0.35, points):
+        sl.simulate(switch.replace(parameters={"mu": mu}), [1], rng=seed)
+
+
+points = int(200 * scale)
+per_point = 1e3 * fastest(sweep)[0] / points
+
+# %% tags=["remove-input"]
+book.say(f"""
+    The reduced ring makes {book.number(reduced_speed / 1e6, 2)} million events a second, and the full one
+    {book.number(full_speed / 1e6, 2)} million. Each point of a sweep over the switch's $\\mu$ costs {book.number(per_point, 2)} ms
+    beyond its events. Runs of minutes, such as the flipping rates of two phage λ networks, are timed by `make rates`.
 """)
 
 # %% [markdown]
@@ -288,6 +328,7 @@ wall = processes["wall time (s)"]
 memory = processes["memory at the end (MB)"]
 at_least = [(f"{row.network}: speed ÷ rebop's", row.ratio, row.target) for row in speeds.itertuples()] + [
     (f"{count:,} short runs: speed ÷ rebop's", short_ratio, 10),
+    ("events a second: reduced ring ÷ full", reduced_speed / full_speed, 0.33),
     ("FFS: speed on two cores ÷ on one", one / two, 1.8),
     ("gain of FFS over brute force", gain["FFS"], 8),
     ("gain of guided sampling over brute force", gain["guided"], 300),
@@ -295,6 +336,7 @@ at_least = [(f"{row.network}: speed ÷ rebop's", row.ratio, row.target) for row 
 ]
 at_most = [
     ("first result in a new process (s)", wall[0], 2),
+    ("a point of a sweep (ms)", per_point, 10),
     ("ten times as long, or as many runs: time ratio", wall[2:].max() / wall[1], 10),
     ("ten times as long, or as many runs: memory ratio", memory[2:].max() / memory[1], 1.2),
 ]

@@ -256,7 +256,8 @@ book.table(
 book.say(f"We test the four entries that have an error bar. {agreement}")
 
 # %% [markdown]
-# `sl.guided_rate` is compiled, resamples only when the weights have grown uneven, and sets its effort by pilot runs. The
+# `sl.guided_rate` is compiled, resamples only when the weights have grown uneven, and sets its effort by pilot runs. If a
+# trial shows that the guide thinks the switch far too stable, the walkers follow $g$ to a power a little under 1, which pushes less hard. The
 # [benchmark](benchmark.ipynb) measures what it saves over FFS and over brute force.
 #
 # The method is not new. Biasing the choice of reaction and undoing it with a weight is the

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from switchlib.engine import ABOVE, Walker, Walkers, Watch
+from switchlib.engine import Walker, Walkers, Watch
 from switchlib.labels import binned, labelled_dataset, provenance
 from switchlib.models.model import Array, Model, check_model
 from switchlib.models.transition import Course, Transition, course
@@ -25,7 +25,6 @@ class Occupancy(NamedTuple):
 
     values: Array
     shares: Array
-    arrivals: Array  # a state in B, if any was reached
 
 
 def ffs_distribution(
@@ -73,9 +72,8 @@ def ffs_distribution(
             return sample_ffs(runner, walkers, way, start, levels, rel_error, seed, keep)[0]
 
         forward = sample(there, model.initial_state, interfaces, seed)
-        arrival = np.concatenate([summary.kept.arrivals for summary in forward.summaries])[0]
         flipped = None if interfaces is None else list(interfaces)[::-1]
-        backward = sample(back, arrival, flipped, int(stream_key(seed, 5)[0]))
+        backward = sample(back, forward.states_in_b[0], flipped, int(stream_key(seed, 5)[0]))
     warn_about([forward, backward])
 
     kept = [summary.kept for summary in forward.summaries + backward.summaries]
@@ -113,7 +111,4 @@ def _occupancy(
     weights = [1 / replica.run.duration, *(replica.flux * stage.shares[0] for stage in stages)]
     values = np.concatenate([tally.values for tally in tallies])
     shares = np.concatenate([weight * tally.times for weight, tally in zip(weights, tallies, strict=True)])
-    arrivals = replica.run.exits[:0]
-    if replica.rate:
-        arrivals = stages[-1].ends.states[stages[-1].ends.outcomes == ABOVE][:1]
-    return Occupancy(sign * values, shares, arrivals)
+    return Occupancy(sign * values, shares)

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from switchlib.engine import Walker, Walkers
-from switchlib.errors import SamplingWarning
-from switchlib.models.jumps import Array, Jumps
+from switchlib.engine import Walkers
+from switchlib.errors import LimitError, SamplingWarning
+from switchlib.models.jumps import Jumps
 from switchlib.models.transition import warn_if_seldom_in_basin
 from switchlib.rates.method import Method
 from switchlib.rates.rare_steps import rare_step_doubt
+from switchlib.rates.returns import return_doubt
 from switchlib.rates.summary import Sample
-from switchlib.rates.survey import BURN_IN, Survey, is_dead_end
+from switchlib.rates.survey import BURN_IN, Survey
 from switchlib.sampling.runner import Runner
-from switchlib.seeds import stream_key
 
 DRIFT_SIGMAS = 4.5  # chance alone gives a drift this large once in 30,000 variables
 SHORTEST_BURN_IN = BURN_IN / 4  # in relaxation times, where the survey was cut short
@@ -30,12 +30,15 @@ def find_doubts(
     seed: int,
 ) -> tuple[str, ...]:
     """Each as a sentence, with its remedy."""
-    doubts = [
-        _slow_variable(walkers.model.jumps, survey, sample),
-        _restarts(runner, walkers, survey, sample, seed),
-        _few_replicas(sample),
-        rare_step_doubt(runner, walkers, method, sample, seed),
-    ]
+    doubts = [_slow_variable(walkers.model.jumps, survey, sample)]
+    if few := _few_replicas(sample):
+        doubts.append(few)
+        sample = _without_outliers(sample)  # beside which no cause would seem to matter
+    try:
+        doubts.append(rare_step_doubt(runner, walkers, method, sample, seed))
+        doubts.append(return_doubt(runner, walkers, method, survey, sample, seed))
+    except LimitError as error:  # the rate itself is worth keeping
+        doubts.append(f"The checks for what the runs missed could not be finished. {error}")
     return tuple(doubt for doubt in doubts if doubt)
 
 
@@ -63,27 +66,6 @@ def _slow_variable(jumps: Jumps, survey: Survey, sample: Sample) -> str | None:
     )
 
 
-def _restarts(runner: Runner, walkers: Walkers, survey: Survey, sample: Sample, seed: int) -> str | None:
-    """After a restart, the run is not typical for about a relaxation time."""
-    spoilt = sample.total("restarts") * survey.relaxation / sample.total("duration")
-    if survey.is_absorbing or spoilt < sample.rel_error:
-        return None
-    stranded = [state for summary in sample.summaries for state in summary.stranded]
-    if runner.map("checks", walkers, _is_dead_end, [(stranded, seed)])[0]:
-        return None
-    return (
-        "Runs often reach basin B, and take too long to come back, so they were restarted from the initial "
-        f"state. That affects {min(spoilt, 1):.0%} of the time, and may bias the rate as much or more. "
-        "Use solve, or first_passage_times for the time from the initial state."
-    )
-
-
-def _is_dead_end(walker: Walker, item: tuple[list[Array], int]) -> bool:
-    stranded, seed = item
-    walker.seed(stream_key(seed, 6))
-    return is_dead_end(walker, stranded)
-
-
 def _few_replicas(sample: Sample) -> str | None:
     carriers = len(sample.rates) / np.mean((sample.rates / sample.rate) ** 2)  # the effective sample size
     if carriers >= FEWEST_REPLICAS:
@@ -92,3 +74,8 @@ def _few_replicas(sample: Sample) -> str | None:
         f"The rate rests on about {carriers:.0f} of its {len(sample.rates)} replicas, so its error is "
         "unreliable. Ask for a smaller rel_error=, or put the slow variables in the order parameter."
     )
+
+
+def _without_outliers(sample: Sample) -> Sample:
+    usual = [summary for summary in sample.summaries if summary.rate <= sample.rate]
+    return sample._replace(summaries=usual) if sum(summary.rate > 0 for summary in usual) > 1 else sample

@@ -88,8 +88,8 @@ class Guided(Method):
         events = sum(stage.ends.events for stage in stages)
         return Onward(weights.mean(), stages, np.array([count, resamplings, events]))
 
-    def check(self, rates: Array, effort: float) -> None:
-        steering.check_evenness(rates, effort * self.walkers)
+    def check(self, corrections: Array, effort: float) -> None:
+        steering.check_evenness(corrections, effort * self.walkers)
 
 
 def guided_rate(
@@ -143,7 +143,7 @@ def guided_rate(
         walkers, method, survey = steering.tune(runner, model, way, committor, Guided, rel_error, seed)
         sample = replicate(runner, walkers, method, survey, rel_error, seed)
         traced = runner.map("tracing", walkers, partial(steered_path, survey, seed), range(paths))
-    steering.check_error(sample.rel_error, rel_error)
+    steering.check_error(sample, rel_error)
     warn_about([sample])
     counts = np.array([[sample.total("exits"), 0, sample.total("jumps")], sample.counts], np.int64)
     return sample.estimate(

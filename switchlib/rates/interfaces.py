@@ -12,9 +12,8 @@ from switchlib.models.model import Array
 from switchlib.models.transition import Course
 from switchlib.rates import basin as basin_runs
 from switchlib.rates.basin import Basin, stuck
-from switchlib.rates.method import resample
+from switchlib.rates.method import resample, seeded
 from switchlib.rates.survey import Survey, survey
-from switchlib.seeds import stream_key
 
 SURVIVAL = 0.3  # the share of trials that should reach the next interface
 STEPS = 2_000  # an interface is raised by at least this share of the way at a time
@@ -67,9 +66,7 @@ def place_interfaces(
     way: Course, start: Array, given: list[float] | None, rel_error: float, walker: Walker, seed: int
 ) -> Interfaces:
     """Survey the basin, and push a few hundred trials from there to B."""
-    key = stream_key(seed, 0)
-    walker.seed(key)
-    rng = np.random.default_rng(key)
+    rng = seeded(walker, seed, 0)
     found = survey(walker, way, start, given[0] if given else way.a)
     states = found.exits
     levels = [found.basin.first]

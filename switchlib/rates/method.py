@@ -9,6 +9,7 @@ import numpy as np
 from switchlib.engine import Ends, Tally, Walker
 from switchlib.models.model import Array
 from switchlib.rates.basin import Basin, BasinRun
+from switchlib.seeds import stream_key
 
 
 class Stage(NamedTuple):
@@ -53,8 +54,15 @@ class Method(ABC):
     def onward(self, walker: Walker, rng: np.random.Generator, exits: Array, effort: float) -> Onward:
         """Its second half, from any states outside A."""
 
-    def check(self, rates: Array, effort: float) -> None:  # noqa: B027 (optional)
-        """Raise if a batch of replicas shows that the method cannot be trusted."""
+    def check(self, corrections: Array, effort: float) -> None:  # noqa: B027 (optional)
+        """Raise if the method cannot be trusted, given each replica's rate over its guess at the rate."""
+
+
+def seeded(walker: Walker, seed: int, *purpose: int) -> np.random.Generator:
+    """Give the walker the streams of one task, and return a generator for the task's other draws."""
+    key = stream_key(seed, *purpose)
+    walker.seed(key)
+    return np.random.default_rng(key)
 
 
 def resample(rng: np.random.Generator, weights: Array, count: int) -> Array:

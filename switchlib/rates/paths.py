@@ -9,7 +9,7 @@ from switchlib.engine import ABOVE, Walker
 from switchlib.labels import states_dataset
 from switchlib.models.model import Array, Model
 from switchlib.rates.basin import PATIENCE
-from switchlib.rates.method import Replica, resample
+from switchlib.rates.method import Replica, resample, seeded
 from switchlib.rates.replicas import REPLICAS
 from switchlib.rates.steering import MAX_JUMPS
 from switchlib.rates.summary import Sample
@@ -43,9 +43,8 @@ def trace_back(
 
 def steered_path(survey: Survey, seed: int, walker: Walker, number: int) -> Array:
     """The states of one guided walker, from one of the survey's exits to B."""
-    key = stream_key(seed, 4, number)
-    walker.seed(key)
-    (chosen,) = resample(np.random.default_rng(key), walker.guide_values(survey.exits), 1)
+    rng = seeded(walker, seed, 4, number)
+    (chosen,) = resample(rng, walker.guide_values(survey.exits), 1)
     return walker.trace(survey.exits[chosen], high=survey.basin.b, most=MAX_JUMPS, steered=True)
 
 

@@ -10,11 +10,10 @@ import numpy as np
 from switchlib.engine import Walker, Walkers
 from switchlib.errors import LimitError, SamplingError
 from switchlib.rates.doubts import find_doubts
-from switchlib.rates.method import Method, Replica
+from switchlib.rates.method import Method, Replica, seeded
 from switchlib.rates.summary import Sample, Summary, summarise
 from switchlib.rates.survey import Survey
 from switchlib.sampling.runner import Runner
-from switchlib.seeds import stream_key
 
 REPLICAS = 64
 AIM = 0.8  # of the error asked for, since the pilot's estimate of the variance is itself uncertain
@@ -81,7 +80,7 @@ def _batch(
     before = runner.events
     summaries = runner.map(label, walkers, partial(_replica, method, effort, family, keep), range(REPLICAS))
     sample = Sample(summaries, effort, runner.events - before)
-    method.check(sample.rates, effort)
+    method.check(np.array([s.rate / s.guided_flux for s in summaries if s.guided_flux]), effort)
     return sample
 
 
@@ -89,9 +88,7 @@ def _replica(
     method: Method, effort: float, family: tuple[int, int], keep: Keep | None, walker: Walker, number: int
 ) -> Summary:
     seed, batch = family
-    key = stream_key(seed, 2, batch, number)
-    walker.seed(key)
-    rng = np.random.default_rng(key)
+    rng = seeded(walker, seed, 2, batch, number)
     replica = method.replica(walker, rng, effort)
-    summary = summarise(walker, rng, replica)
+    summary = summarise(walker, rng, replica, method.basin.b)
     return summary._replace(kept=keep(walker, rng, number, replica)) if keep else summary

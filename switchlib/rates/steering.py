@@ -12,7 +12,8 @@ from switchlib.errors import SamplingError
 from switchlib.models.model import Array, Model
 from switchlib.models.transition import Course
 from switchlib.rates.basin import Basin
-from switchlib.rates.method import Method
+from switchlib.rates.method import Method, seeded
+from switchlib.rates.summary import Sample
 from switchlib.rates.survey import Survey, survey
 from switchlib.sampling.runner import Runner
 from switchlib.seeds import stream_key
@@ -74,11 +75,10 @@ def _survey(way: Course, start: Array, walker: Walker, seed: int) -> Survey:
 
 
 def _try_out(sampler: Sampler, found: Survey, walker: Walker, seed: int) -> Trial:
-    key = stream_key(seed, 1)
-    walker.seed(key)
+    rng = seeded(walker, seed, 1)
     stride = int(found.basin.events_per_time / found.flux) + 1  # the jumps from one exit to the next
     method = sampler(found.basin, 0.0, TRIAL_WALKERS, stride, 1.0)
-    onward = method.onward(walker, np.random.default_rng(key), found.exits, 1)
+    onward = method.onward(walker, rng, found.exits, 1)
     _, resamplings, events = onward.counts
     return Trial(
         walker.guide_values(found.exits).mean(), onward.chance, resamplings, events / TRIAL_WALKERS + 1
@@ -107,17 +107,20 @@ def are_uneven(weights: Array) -> bool:
     return bool(weights.any() and LEAST_EVEN * np.mean((weights / weights.mean()) ** 2) > 1)
 
 
-def check_evenness(rates: Array, walkers: float) -> None:
+def check_evenness(weights: Array, walkers: float) -> None:
     """Refuse when it takes very many walkers to be worth one: rarer, heavier ones may be unseen."""
-    walkers_for_one = walkers * np.var(rates / rates.mean()) if rates.any() else walkers
+    if not len(weights):
+        return
+    walkers_for_one = walkers * np.var(weights / weights.mean()) if weights.any() else walkers
     if not walkers_for_one <= MOST_WALKERS_FOR_ONE:
         raise _distrust(f"The weights are too uneven to trust: {walkers_for_one:,.0f} walkers are worth one")
 
 
-def check_error(found: float, wanted: float) -> None:
+def check_error(sample: Sample, wanted: float) -> None:
     """If the weights have no finite variance, more effort does not bring the error down as planned."""
-    if found > MOST_EXCESS * wanted:
-        raise _distrust(f"The weights are too uneven to trust: the error came to {found:.1%}")
+    if sample.rel_error > MOST_EXCESS * wanted:
+        error = _distrust(f"The weights are too uneven to trust: the error came to {sample.rel_error:.1%}")
+        raise SamplingError(" ".join([str(error), *sample.doubts]))
 
 
 def _distrust(reason: str) -> SamplingError:

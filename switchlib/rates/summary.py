@@ -39,17 +39,19 @@ class Summary(NamedTuple):
     time_inside: float
     jumps: int
     drift: Array  # from its first state to its last
+    arrivals: int
     restarts: int
-    stranded: list[Array]  # the last state from which it was restarted, if any
     in_basin: Visits
     on_the_way: Visits
+    state_in_b: Array  # one row, or none if no walk got there
     kept: Any = None  # what the caller asked for
 
 
-def summarise(walker: Walker, rng: np.random.Generator, replica: Replica) -> Summary:
+def summarise(walker: Walker, rng: np.random.Generator, replica: Replica, b: float) -> Summary:
     run = replica.run
     stages = replica.onward.stages
     jumps = np.full(len(run.samples), float(run.every))
+    in_b = [stage.ends.states[stage.ends.orders >= b] for stage in stages]
     return Summary(
         rate=replica.rate,
         flux=replica.flux,
@@ -62,9 +64,10 @@ def summarise(walker: Walker, rng: np.random.Generator, replica: Replica) -> Sum
         jumps=run.jumps,
         drift=run.end - run.start,
         restarts=len(run.stranded),
-        stranded=run.stranded[-1:],
+        arrivals=run.arrivals,
         in_basin=Visits(run.samples, jumps, jumps / run.duration),
         on_the_way=_visits(rng, stages, len(run.exits) / run.duration, len(run.end)),
+        state_in_b=np.vstack([run.exits[:0], *in_b])[-1:].copy(),
     )
 
 
@@ -108,6 +111,10 @@ class Sample(NamedTuple):
     @property
     def counts(self) -> Array:
         return np.sum([summary.counts for summary in self.summaries], axis=0)
+
+    @property
+    def states_in_b(self) -> Array:
+        return np.concatenate([summary.state_in_b for summary in self.summaries])
 
     def total(self, name: str) -> float:
         """A field of the summaries, added up."""

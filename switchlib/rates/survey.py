@@ -55,7 +55,8 @@ def survey(walker: Walker, way: Course, start: Array, first: float) -> Survey:
     is_absorbing = False
     while True:  # each run is the burn-in of the next
         run = walk_in_basin(walker, basin, state, phase, most=jumps, every=jumps // GRID | 1)
-        is_absorbing = is_absorbing or is_dead_end(walker, run.stranded)
+        if run.stranded and not is_absorbing:
+            is_absorbing = is_dead_end(walker, run.stranded[-1])
         if is_absorbing or len(run.stranded) == run.arrivals >= HOPELESS:
             basin = basin._replace(comeback=0)
         if len(run.exits) >= FEWEST_EXITS:
@@ -93,11 +94,9 @@ def orders(walker: Walker, states: Array) -> Array:
     return walker.jumps.values([walker.watch.order], states)[:, 0]
 
 
-def is_dead_end(walker: Walker, stranded: list[Array]) -> bool:
-    """Whether a run that is stranded in B goes on to states where no reaction can lower the order."""
-    if not stranded:
-        return False
-    end = walker.run(stranded[-1][None], most=COMEBACK).states[0]
+def is_dead_end(walker: Walker, state: Array) -> bool:
+    """Whether a run from a state in B goes on to states where no reaction can lower the order."""
+    end = walker.run(state[None], most=COMEBACK).states[0]
     states = walker.trace(end, high=np.inf, most=FIRST_JUMPS)
     rows, channels = np.nonzero(walker.jumps.rates(states))
     after = orders(walker, states[rows] + walker.jumps.changes[channels])

@@ -115,7 +115,7 @@ def rare_steps_in_a_row(rng):
 
 def one_way_step(rng):
     made = spread(rng, 4, 12)
-    lines = [f"G -> H; {spread(rng, 1e-10, 1e-2)}*G", f"-> X; s * {made} * (G + {spread(rng, 0.7, 1.4)}*H)"]
+    lines = [f"G -> H; {spread(rng, 1e-9, 0.1)}*G", f"-> X; s * {made} * (G + {spread(rng, 0.7, 1.4)}*H)"]
     return Case([*lines, "X -> ; X"], {"G": 1}, climb(rng, made))
 
 

@@ -1,0 +1,98 @@
+"""Does it matter how the process comes back from basin B?
+
+A run that reaches B and is not soon back restarts from the initial state, and most calculations see no
+return at all. Yet a real return may bring a memory of B, and with it a quick second passage.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from switchlib.engine import BELOW, Walker, Walkers
+from switchlib.errors import SamplingError
+from switchlib.models.model import Array
+from switchlib.rates.kicks import ALARM, KICKS, WELL_SAMPLED, Event, baseline_of, worth_of
+from switchlib.rates.method import Method, resample, seeded
+from switchlib.rates.summary import Sample
+from switchlib.rates.survey import COMEBACK, Survey, is_dead_end
+from switchlib.sampling.runner import Runner
+
+STAY_BURN_INS = 2  # each run first stays in B for this many of A's burn-ins, and at least COMEBACK jumps
+INTERFACES = 30  # on the way back
+MOST_ROUNDS = 30  # of trials from one of them
+# The way back is given up after this many jumps, or this share of the calculation's.
+RETURN_JUMPS = 5_000_000
+RETURN_SHARE = 0.1
+REMEDY = "Use solve, or first_passage_times for the time from the initial state."
+
+
+def return_doubt(
+    runner: Runner, walkers: Walkers, method: Method, survey: Survey, sample: Sample, seed: int
+) -> str | None:
+    """A sentence, if restarts, or the returns that they stand in for, could move the rate."""
+    has_seen_returns = sample.total("arrivals") >= WELL_SAMPLED and not sample.total("restarts")
+    if survey.is_absorbing or has_seen_returns:
+        return None
+    return runner.map("checks", walkers, partial(_doubt, method, survey, sample), [seed])[0]
+
+
+def _doubt(method: Method, survey: Survey, sample: Sample, walker: Walker, seed: int) -> str | None:
+    rng = seeded(walker, seed, 6)
+    arrivals = sample.states_in_b
+    if is_dead_end(walker, arrivals[0]):
+        return None
+    restarts = sample.total("restarts")
+    unsettled = restarts * survey.relaxation / sample.total("duration")
+    if unsettled > sample.rel_error:
+        return (
+            "Runs often reach basin B, and take too long to come back, so they were restarted from the "
+            f"initial state. That affects {min(unsettled, 1):.0%} of the time, and may bias the rate as much "
+            f"or more. {REMEDY}"
+        )
+    starts = arrivals[resample(rng, np.ones(len(arrivals)), KICKS)]
+    returned = _force_returns(
+        walker, rng, method, starts, max(RETURN_JUMPS, int(RETURN_SHARE * sample.events))
+    )
+    if not len(returned):
+        return None
+    unseen = restarts / sample.total("arrivals") if sample.total("arrivals") >= WELL_SAMPLED else 1.0
+    baseline = baseline_of(method, sample, walker.jumps.read, events=1)
+    try:
+        worth = worth_of(
+            walker, rng, baseline, Event(unseen * sample.rate, 0.0, returned, is_before_exit=False)
+        )
+    except (SamplingError, ValueError) as error:
+        return f"A run that comes back from basin B fails: {error}"
+    if worth.risk < ALARM * sample.stderr and not worth.is_lasting:
+        return None
+    return (
+        "A run that comes back from basin B remembers it for long enough to change the rate, by "
+        f"{worth.rate / sample.rate:+.0%} or more. Such returns are too rare to sample, so the rate found is "
+        f"that of runs restarted from the initial state. {REMEDY}"
+    )
+
+
+def _force_returns(
+    walker: Walker, rng: np.random.Generator, method: Method, starts: Array, jumps: int
+) -> Array:
+    """States just inside A, by a small forward flux calculation from B. There may be none."""
+    basin = method.basin
+    stay = max(COMEBACK, int(STAY_BURN_INS * basin.burn_in * basin.events_per_time))
+    ends = walker.run(starts, low=basin.a, most=stay)
+    if np.mean(ends.outcomes == BELOW) >= 1 / 2:
+        return ends.states[ends.outcomes == BELOW]
+    last_event = walker.meter.events + jumps
+    top = np.median(ends.orders)  # a trial that climbs past this has fallen back into B
+    states = ends.states[ends.orders <= top]
+    for level in np.linspace(top, basin.a, INTERFACES + 1)[1:]:
+        reached = states[:0]
+        for _ in range(MOST_ROUNDS):
+            starts = states[resample(rng, np.ones(len(states)), KICKS)]
+            ends = walker.run(starts, low=level, high=np.nextafter(top, np.inf), most=stay)
+            reached = np.vstack([reached, ends.states[ends.outcomes == BELOW]])
+            if len(reached) >= KICKS or walker.meter.events > last_event:
+                break
+        if not len(reached) or walker.meter.events > last_event:
+            return states[:0]
+        states = reached
+    return states[:KICKS]
