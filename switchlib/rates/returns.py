@@ -11,7 +11,7 @@ import numpy as np
 from switchlib.engine import BELOW, Walker, Walkers
 from switchlib.errors import SamplingError
 from switchlib.models.model import Array
-from switchlib.rates.kicks import ALARM, KICKS, WELL_SAMPLED, Event, baseline_of, worth_of
+from switchlib.rates.kicks import KICKS, WELL_SAMPLED, Event, baseline_of, worth_of
 from switchlib.rates.method import Method, resample, seeded
 from switchlib.rates.summary import Sample
 from switchlib.rates.survey import COMEBACK, Survey, is_dead_end
@@ -19,7 +19,7 @@ from switchlib.sampling.runner import Runner
 
 STAY_BURN_INS = 2  # each run first stays in B for this many of A's burn-ins, and at least COMEBACK jumps
 INTERFACES = 30  # on the way back
-MOST_ROUNDS = 30  # of trials from one of them
+MOST_TRIALS = 50  # of one run from one of them
 # The way back is given up after this many jumps, or this share of the calculation's.
 RETURN_JUMPS = 5_000_000
 RETURN_SHARE = 0.1
@@ -63,7 +63,7 @@ def _doubt(method: Method, survey: Survey, sample: Sample, walker: Walker, seed:
         )
     except (SamplingError, ValueError) as error:
         return f"A run that comes back from basin B fails: {error}"
-    if worth.risk < ALARM * sample.stderr and not worth.is_lasting:
+    if worth.risk < sample.stderr and not worth.is_lasting:
         return None
     return (
         "A run that comes back from basin B remembers it for long enough to change the rate, by "
@@ -75,24 +75,28 @@ def _doubt(method: Method, survey: Survey, sample: Sample, walker: Walker, seed:
 def _force_returns(
     walker: Walker, rng: np.random.Generator, method: Method, starts: Array, jumps: int
 ) -> Array:
-    """States just inside A, by a small forward flux calculation from B. There may be none."""
+    """States just inside A, by forward flux sampling from B. There may be none.
+
+    Each run keeps trying from its own last success, so that the runs stay as varied as they began.
+    """
     basin = method.basin
     stay = max(COMEBACK, int(STAY_BURN_INS * basin.burn_in * basin.events_per_time))
     ends = walker.run(starts, low=basin.a, most=stay)
     if np.mean(ends.outcomes == BELOW) >= 1 / 2:
         return ends.states[ends.outcomes == BELOW]
     last_event = walker.meter.events + jumps
-    top = np.median(ends.orders)  # a trial that climbs past this has fallen back into B
+    top = np.quantile(ends.orders, 0.75, method="higher")  # a trial that climbs past this has fallen back
     states = ends.states[ends.orders <= top]
     for level in np.linspace(top, basin.a, INTERFACES + 1)[1:]:
-        reached = states[:0]
-        for _ in range(MOST_ROUNDS):
-            starts = states[resample(rng, np.ones(len(states)), KICKS)]
-            ends = walker.run(starts, low=level, high=np.nextafter(top, np.inf), most=stay)
-            reached = np.vstack([reached, ends.states[ends.outcomes == BELOW]])
-            if len(reached) >= KICKS or walker.meter.events > last_event:
+        has_passed = np.zeros(len(states), bool)
+        for _ in range(MOST_TRIALS):
+            if walker.meter.events > last_event:
+                return states[:0]
+            trying = np.flatnonzero(~has_passed)
+            if not len(trying):
                 break
-        if not len(reached) or walker.meter.events > last_event:
-            return states[:0]
-        states = reached
-    return states[:KICKS]
+            ends = walker.run(states[trying], low=level, high=np.nextafter(top, np.inf), most=stay)
+            has_passed[trying] = ends.outcomes == BELOW
+            states[trying[has_passed[trying]]] = ends.states[ends.outcomes == BELOW]
+        states = states[has_passed]
+    return states

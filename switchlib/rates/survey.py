@@ -13,6 +13,8 @@ from switchlib.rates.basin import Basin, BasinRun, walk_in_basin
 
 # The run doubles in length until it has enough exits, and spans enough relaxation times.
 FIRST_JUMPS = 2**10
+FEWEST_JUMPS = 2**17  # so few cost little, and may show a slow variable that a shorter run would not,
+MANY_ARRIVALS = 500  # unless it reaches B this often, which does cost
 ENOUGH_EXITS = 200
 ENOUGH_RELAXATIONS = 30
 MOST_JUMPS = 10**8  # or else it stops here, once it has FEWEST_EXITS
@@ -59,7 +61,8 @@ def survey(walker: Walker, way: Course, start: Array, first: float) -> Survey:
             is_absorbing = is_dead_end(walker, run.stranded[-1])
         if is_absorbing or len(run.stranded) == run.arrivals >= HOPELESS:
             basin = basin._replace(comeback=0)
-        if len(run.exits) >= FEWEST_EXITS:
+        is_long = jumps >= FEWEST_JUMPS or run.arrivals >= MANY_ARRIVALS
+        if is_long and len(run.exits) >= FEWEST_EXITS:
             series = _at_even_times(run)
             lags = np.ones(len(state))
             lags[walker.jumps.read] += _correlation_lags(series[:, walker.jumps.read])
