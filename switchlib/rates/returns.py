@@ -55,12 +55,12 @@ def _doubt(method: Method, survey: Survey, sample: Sample, walker: Walker, seed:
     )
     if not len(returned):
         return None
-    unseen = restarts / sample.total("arrivals") if sample.total("arrivals") >= WELL_SAMPLED else 1.0
+    event = Event(sample.rate, sample.total("arrivals"), returned, is_before_exit=False)
+    if restarts:  # they stand for returns that were never sampled
+        event = event._replace(flux=sample.rate * restarts / event.times, times=0.0)
     baseline = baseline_of(method, sample, walker.jumps.read, events=1)
     try:
-        worth = worth_of(
-            walker, rng, baseline, Event(unseen * sample.rate, 0.0, returned, is_before_exit=False)
-        )
+        worth = worth_of(walker, rng, baseline, event)
     except (SamplingError, ValueError) as error:
         return f"A run that comes back from basin B fails: {error}"
     if worth.risk < sample.stderr and not worth.is_lasting:
