@@ -130,6 +130,11 @@ def _back_in_a(walker: Walker, basin: Basin, state: Array, stranded: list[Array]
     if ends.outcomes[0] == BELOW:
         return ends.states[0]
     stranded.append(ends.states[0])
+    return restart(walker, basin)
+
+
+def restart(walker: Walker, basin: Basin) -> Array:
+    """The first state in A of a run that starts afresh."""
     for _ in range(MOST_RESTARTS):
         ends = walker.run(basin.restart[None], low=basin.a, high=basin.b, most=PATIENCE)
         if ends.outcomes[0] != ABOVE:

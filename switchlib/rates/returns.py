@@ -11,6 +11,7 @@ import numpy as np
 from switchlib.engine import BELOW, Walker, Walkers
 from switchlib.errors import SamplingError
 from switchlib.models.model import Array
+from switchlib.rates.basin import restart
 from switchlib.rates.kicks import KICKS, WELL_SAMPLED, Event, baseline_of, worth_of
 from switchlib.rates.method import Method, resample, seeded
 from switchlib.rates.summary import Sample
@@ -61,6 +62,10 @@ def _doubt(method: Method, survey: Survey, sample: Sample, walker: Walker, seed:
     baseline = baseline_of(method, sample, walker.jumps.read, events=1)
     try:
         worth = worth_of(walker, rng, baseline, event)
+        if worth.risk > sample.stderr:  # any entry into A may be worth something, so compare like with like
+            restarted = np.array([restart(walker, method.basin) for _ in range(KICKS)])
+            usual = worth_of(walker, rng, baseline, event._replace(kicked=restarted))
+            worth = worth._replace(rate=worth.rate - usual.rate)
     except (SamplingError, ValueError) as error:
         return f"A run that comes back from basin B fails: {error}"
     if worth.risk < sample.stderr and not worth.is_lasting:
