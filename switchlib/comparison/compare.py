@@ -13,6 +13,7 @@ from switchlib.comparison.distributions import Distributions
 from switchlib.comparison.ladder import Criterion, Finding, judge
 from switchlib.comparison.passages import Passages
 from switchlib.comparison.result import COLUMNS, FULL, Comparison
+from switchlib.comparison.slowed import slowed, slowing_for
 from switchlib.comparison.subject import Question, Subject
 from switchlib.comparison.verdicts import passage_columns, recommend, row_of
 from switchlib.errors import LimitError, positive, whole
@@ -206,7 +207,25 @@ def _ladder(
             subjects[name] = twin  # the same chain, with cheaper averages
         elif twin is not subject:
             subject.cheaper.insert(0, twin)
+    for master in masters:
+        if (
+            len(master.rungs) == 1 and not master.failure
+        ):  # nothing else stands between it and the full network
+            _add_stand_in(master, len(subjects) + master.number)
     return subjects
+
+
+def _add_stand_in(master: Subject, number: int) -> None:
+    full, model = master.rungs[0], master.model
+    assert isinstance(model, ReducedModel)
+    if factor := slowing_for(full.event_rate / master.event_rate if master.event_rate else 0):
+        name = f"the network with {master.name.removesuffix(' (master)')} {factor:,.0f} times slower"
+        stand_in = Subject(
+            name, slowed(model.network, model.fast, factor), full.question, number, is_slowed=True
+        )
+        stand_in.rungs = [full]
+        stand_in.cheaper = [master, *master.cheaper]
+        master.rungs.append(stand_in)
 
 
 def _by_promise(subjects: dict[str, Subject]) -> list[Subject]:

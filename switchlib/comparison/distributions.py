@@ -25,6 +25,7 @@ FIRST_RUNS = 64
 MORE_RUNS = 4  # times as many at each further look, which halves the error
 MOST_COUNTS = MAX_VALUES / 10  # recorded in one look
 FFS_ERROR = 0.1  # of the two rates, at the first look
+FFS_COST = 3  # times that of a rough rate, at the very least: it takes the rate both ways, and tallies
 MISMATCH = 0.25  # of the tolerance: how far a solved model's runs may be from its exact long run
 REMEDY = "Give times= to compare up to a time, or raise max_events=."
 
@@ -70,7 +71,7 @@ class Distributions:
     def __init__(self, full: Subject) -> None:
         self.full = full
         self.question = question = full.question
-        self.budget = Allowance(ALL_MODELS * question.max_events)
+        self.budget = Allowance(ALL_MODELS, question.max_events)
         self.surveys = Surveys(self.budget)
         self.horizon = (
             choose_horizon(full, self.surveys) if question.times is None else Horizon(question.times)
@@ -106,7 +107,7 @@ class Distributions:
                 self._looks[subject, last.method] = closer
                 return 0
             self._looks[subject, last.method] = last._replace(events=self.question.max_events)
-        return need
+        return self.budget.enough_for(need)
 
     def covers(self, reference: Subject, reduced: Subject) -> str:
         """What a verdict on these two applies to."""
@@ -242,7 +243,7 @@ class Distributions:
 
     def _crossings(self, subject: Subject, runs: int, most: float) -> Look | Missing:
         """The distribution by forward flux sampling, with the error that so many `runs` stand for."""
-        if 2 * subject.cost_of_rate > most:  # it takes the rate both ways
+        if FFS_COST * subject.cost_of_rate > most:
             return Missing("", is_dear=True)
         for other in subject.cheaper:
             if not self._exact(other) and isinstance(look := self._look(other, "ffs"), Missing):

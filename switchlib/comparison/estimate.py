@@ -43,3 +43,15 @@ class Missing:
 def both(reduced: str, reference: str) -> str:
     """The methods of two models, the reduction's first."""
     return reduced if reduced == reference else f"{reduced} against {reference}"
+
+
+def rounded_up(events: float) -> str:
+    """A number of events as one would type it.
+
+    Examples
+    --------
+    >>> rounded_up(2.1e10)
+    '3e10'
+    """
+    power = math.floor(math.log10(events))
+    return f"{math.ceil(events / 10**power) * 10**power:.0e}".replace("e+0", "e").replace("e+", "e")

@@ -20,13 +20,13 @@ class Criterion(Protocol):
         """From what is known of both, after a first look at either if need be."""
 
     def refine(self, reference: Subject, reduced: Subject, most: float) -> float:
-        """Look more closely, for at `most` so many events. Returns 0, or else the events that it needs."""
+        """Look more closely, for at `most` so many events. Returns 0, or else the `max_events` that it needs."""
 
 
 class Finding(NamedTuple):
     """What a criterion says of a reduction against a `reference`.
 
-    If that is not the full network, `obstacle` says why not. `need` is what a closer look would take.
+    If that is not the full network, `obstacle` says why not. A closer look would `need` this `max_events`.
     """
 
     criterion: Criterion
@@ -54,7 +54,10 @@ def judge(criteria: Sequence[Criterion], subjects: Sequence[Subject]) -> dict[Su
 
     Every row gets a first look before any gets a second, and then they take turns.
     """
-    rows = {subject: [_find(criterion, subject) for criterion in criteria] for subject in subjects}
+    for criterion in criteria:
+        for subject in subjects:
+            _find(criterion, subject)
+    rows = {}
     has_looked = True
     while has_looked:
         has_looked = False
@@ -78,5 +81,9 @@ def _find(criterion: Criterion, subject: Subject) -> Finding:
     top = criterion.compare(full, subject)
     for reference in lower if top.doubt else ():
         if not reference.failure and not (estimate := criterion.compare(reference, subject)).doubt:
-            return Finding(criterion, reference, estimate, obstacle=top.doubt)
+            finding = Finding(criterion, reference, estimate, obstacle=top.doubt)
+            if reference.is_slowed and finding.verdict() == "unsafe":
+                doubt = f"{top.doubt} It differs from {reference.name}, which says little of the full one."
+                return finding._replace(estimate=estimate._replace(doubt=doubt))
+            return finding
     return Finding(criterion, full, top)

@@ -6,16 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from switchlib.comparison.estimate import Estimate, Missing, both
+from switchlib.comparison.estimate import Estimate, Missing, both, rounded_up
 from switchlib.comparison.subject import Allowance, Question, Subject
 from switchlib.rates.forward_flux import ffs
 from switchlib.rates.guided import guided_rate
 from switchlib.sampling.passage import first_passage_times
 
-ALL_MODELS = 1.5  # of max_events, so that some are left when the full network has taken all that it may
+FIRST_LOOKS = 1.25  # of max_events, so that some are left when the full network has taken all that it may
+CLOSER_LOOKS = 0.25  # of max_events
 FIRST_ERROR = 0.1  # with less effort the estimates are too skewed for their error bars
 NEXT_ERROR = 0.6  # asked for, over the last one found. The samplers aim lower, so the error about halves,
 NEXT_COST = 4  # at this many times the events
+MATTERS = 0.7  # of the larger error of two; halving a smaller one does little for their ratio
 TRIAL_RUNS = 4  # plain passages, to see what the rest would cost
 OVERSHOOT = 1.5  # more passages than an exponential wait needs on average, to be sure of the error
 
@@ -35,7 +37,8 @@ class Passages:
     def __init__(self, question: Question) -> None:
         self.question = question
         self.name = "rate" if question.asks_rate else "passage time"
-        self.budget = Allowance(ALL_MODELS * question.max_events)
+        self.first_looks = Allowance(FIRST_LOOKS, question.max_events)
+        self.closer_looks = Allowance(CLOSER_LOOKS, question.max_events)
         self.measured: dict[Subject, Measured | Missing] = {}
 
     def compare(self, reference: Subject, reduced: Subject) -> Estimate:
@@ -68,17 +71,17 @@ class Passages:
             if (
                 not isinstance(last, Measured)
                 or not last.events
-                or errors[subject] < max(errors.values()) / 2
+                or errors[subject] < MATTERS * max(errors.values())
             ):
                 continue
             needs.append(NEXT_COST * last.events)
-            if needs[-1] <= min(most, self.budget.left):
+            if needs[-1] <= min(most, self.closer_looks.left):
                 closer = self._sampled(subject, NEXT_ERROR * errors[subject], last.estimate.method)
                 if isinstance(closer, Measured):
                     self.measured[subject] = closer
                     return 0
                 self.measured[subject] = last._replace(events=max(needs[-1], self.question.max_events))
-        return max(needs, default=math.inf)
+        return self.closer_looks.enough_for(max(needs, default=math.inf))
 
     def estimate(self, subject: Subject) -> Estimate:
         """A model's own value. If there is none, the doubt says why."""
@@ -118,8 +121,9 @@ class Passages:
         rel_error = self.question.rel_error or FIRST_ERROR
         subject.cost_of_rate = self._forecast(subject)
         need = subject.cost_of_rate * max(FIRST_ERROR / rel_error, 1) ** 2
-        if need > min(self.question.max_events, self.budget.left):
-            return Missing(f"It would take {need:.0e} events or more. Raise max_events=.", is_dear=True)
+        if need > min(self.question.max_events, self.first_looks.left):
+            enough = max(need, self.first_looks.enough_for(need))
+            return Missing(f"Raise max_events= to {rounded_up(enough)} or more.", is_dear=True)
         found = self._sampled(subject, rel_error)
         if isinstance(found, Measured):
             subject.cost_of_rate = found.events * min(rel_error / FIRST_ERROR, 1) ** 2
@@ -135,6 +139,9 @@ class Passages:
         cheapest = min(sampled, key=lambda other: other.event_rate)
         self.estimate(cheapest)
         return float(np.nan_to_num(cheapest.cost_of_rate * subject.event_rate / cheapest.event_rate))
+
+    def _budget(self, subject: Subject) -> Allowance:
+        return self.closer_looks if subject in self.measured else self.first_looks
 
     def _sampled(self, subject: Subject, rel_error: float, method: str = "") -> Measured | Missing:
         """By the `method` that worked before, or else the best that works."""
@@ -152,7 +159,7 @@ class Passages:
     ) -> Measured | Missing:
         task = f"rate to {options['rel_error']:.0%}"
         most = self.question.max_events
-        found = subject.sample(task, self.budget, most, sampler, subject.transition, **options)
+        found = subject.sample(task, self._budget(subject), most, sampler, subject.transition, **options)
         if isinstance(found, Missing):
             return found
         doubt = " ".join(found.doubts)
@@ -163,7 +170,12 @@ class Passages:
         for count in (TRIAL_RUNS, runs):
             most = self.question.max_events * count / runs
             found = subject.sample(
-                "passage time", self.budget, most, first_passage_times, subject.transition, runs=count
+                "passage time",
+                self._budget(subject),
+                most,
+                first_passage_times,
+                subject.transition,
+                runs=count,
             )
             if isinstance(found, Missing) and found.is_dear:
                 return Missing(

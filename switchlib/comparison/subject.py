@@ -56,9 +56,19 @@ class Question(NamedTuple):
 
 @dataclass
 class Allowance:
-    """The events that are `left` to one criterion, for all the models."""
+    """A `share` of `max_events` for one purpose, over all the models."""
 
-    left: float
+    share: float
+    max_events: int
+    spent: float = 0.0
+
+    @property
+    def left(self) -> float:
+        return self.share * self.max_events - self.spent
+
+    def enough_for(self, events: float) -> float:
+        """The `max_events` that would leave so many."""
+        return (self.spent + events) / self.share
 
 
 @dataclass(eq=False)
@@ -66,7 +76,7 @@ class Subject:
     """Each measurement is made when it is first needed. `number` sets the seeds; the full network's is 0.
 
     `rungs` are the models that this one reduces, from the full network down, and `cheaper` are those that
-    eliminate as much or more, from the nearest down. Both hold only reductions with master-equation averages.
+    eliminate as much or more, from the nearest down. Neither holds rate-equation averages.
     """
 
     name: str
@@ -75,6 +85,7 @@ class Subject:
     number: int
     rungs: list["Subject"] = field(default_factory=list)
     cheaper: list["Subject"] = field(default_factory=list)
+    is_slowed: bool = False  # a stand-in for the full network
     notes: list[str] = field(default_factory=list)
     failure: str = ""  # why the reduction turned out not to exist
     never_arrives: bool = False  # in basin B
@@ -127,9 +138,9 @@ class Subject:
         options |= {"rng": seed, "max_events": allowed, **self.question.cores}
         found: Any = self.attempt(task, lambda: sampler(self.model, *args, **options))
         if isinstance(found, Missing):
-            budget.left -= allowed * found.is_dear
+            budget.spent += allowed * found.is_dear
         else:
-            budget.left -= events_of(found)
+            budget.spent += events_of(found)
             self.events += events_of(found)
         return found
 

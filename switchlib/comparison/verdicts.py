@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from switchlib.comparison.distributions import Distributions
+from switchlib.comparison.estimate import rounded_up
 from switchlib.comparison.ladder import Finding
 from switchlib.comparison.passages import Passages
 from switchlib.comparison.subject import Subject
@@ -74,11 +75,12 @@ def _note(finding: Finding, is_lost: bool) -> str:
     elif finding.need == math.inf and question.rel_error:
         remedy = f"To decide on the {name}, lower rel_error= or leave it out."
     elif is_lost:
-        remedy = f"The {name} was not pursued, since the row is unsafe anyway. A higher max_events= would."
+        remedy = f"The row is unsafe anyway, so its {name} gets a closer look only with a higher max_events=."
     else:
-        remedy = (
-            f"To decide on the {name}, raise max_events=: a closer look takes some {finding.need:.0e} more."
+        enough = (
+            max(finding.need, 2 * question.max_events) if finding.need < math.inf else 4 * question.max_events
         )
+        remedy = f"For a closer look at the {name}, raise max_events= to {rounded_up(enough)}."
     return f"{finding.obstacle} {remedy}".strip()
 
 

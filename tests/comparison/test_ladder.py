@@ -38,7 +38,7 @@ def test_with_the_full_network_out_of_reach_a_row_is_judged_against_the_next_run
     assert row["rate_against"] == PAIRS and row["ratio"] == pytest.approx(rates[0] / rates[1], rel=0.02)
     assert result.recommended is None and f"* Against {PAIRS}" in repr(result)
     top = result.table.loc[PAIRS]
-    assert top["verdict"] == "undecided" and "max_events" in top["note"] and top["rate"] > 0
+    assert top["verdict"] not in ("safe", "unsafe") and "max_events" in top["note"] and top["rate"] > 0
 
 
 @pytest.mark.parametrize("transition", [None, sl.Transition("X", a=10, b=25)], ids=["distance", "rate"])
