@@ -25,7 +25,7 @@ FIRST_RUNS = 64
 MORE_RUNS = 4  # times as many at each further look, which halves the error
 MOST_COUNTS = MAX_VALUES / 10  # recorded in one look
 FFS_ERROR = 0.1  # of the two rates, at the first look
-FFS_COST = 3  # times that of a rough rate, at the very least: it takes the rate both ways, and tallies
+FFS_COST = 10  # times that of a rough rate, which goes one way only and may have had a guide
 MISMATCH = 0.25  # of the tolerance: how far a solved model's runs may be from its exact long run
 REMEDY = "Give times= to compare up to a time, or raise max_events=."
 

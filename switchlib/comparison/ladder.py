@@ -20,7 +20,7 @@ class Criterion(Protocol):
         """From what is known of both, after a first look at either if need be."""
 
     def refine(self, reference: Subject, reduced: Subject, most: float) -> float:
-        """Look more closely, for at `most` so many events. Returns 0, or else the `max_events` that it needs."""
+        """Look more closely, for at `most` so many events. Returns 0, or the `max_events` it needs."""
 
 
 class Finding(NamedTuple):

@@ -18,6 +18,7 @@ FIRST_ERROR = 0.1  # with less effort the estimates are too skewed for their err
 NEXT_ERROR = 0.6  # asked for, over the last one found. The samplers aim lower, so the error about halves,
 NEXT_COST = 4  # at this many times the events
 MATTERS = 0.7  # of the larger error of two; halving a smaller one does little for their ratio
+EASIER = 5  # a model may need this many times less time than an unrelated one, if its guide is better
 TRIAL_RUNS = 4  # plain passages, to see what the rest would cost
 OVERSHOOT = 1.5  # more passages than an exponential wait needs on average, to be sure of the error
 
@@ -132,13 +133,19 @@ class Passages:
         return found
 
     def _forecast(self, subject: Subject) -> float:
-        """The cheapest reduction that must be sampled goes first, and shows what this model would cost."""
+        """The events for a rough value, if it takes as much simulated time as another model's did.
+
+        The cheapest reduction of this model that must be sampled goes first, to show that.
+        """
         sampled = [other for other in subject.cheaper if not self._exact(other) and other.event_rate > 0]
-        if not sampled:
-            return 0.0
-        cheapest = min(sampled, key=lambda other: other.event_rate)
-        self.estimate(cheapest)
-        return float(np.nan_to_num(cheapest.cost_of_rate * subject.event_rate / cheapest.event_rate))
+        if sampled:
+            cheapest = min(sampled, key=lambda other: other.event_rate)
+            self.estimate(cheapest)
+            time = cheapest.cost_of_rate / cheapest.event_rate
+        else:
+            known = [other for other in self.measured if other.cost_of_rate and other.event_rate > 0]
+            time = min((other.cost_of_rate / other.event_rate for other in known), default=0) / EASIER
+        return float(np.nan_to_num(time * subject.event_rate))
 
     def _budget(self, subject: Subject) -> Allowance:
         return self.closer_looks if subject in self.measured else self.first_looks

@@ -20,7 +20,7 @@ from switchlib.models.transition import Transition
 FULL = "full network"
 WIDTH = 80
 LISTED = 12  # the most times that are printed one by one
-LONGEST_LIST = 150  # characters of a list of reactions or variables; the table has all
+LONGEST_LIST = 80  # characters of a list of reactions or variables; the table has all
 # Every column, with what it holds where it does not apply.
 COLUMNS: dict[str, Any] = {"verdict": "", "covers": "", "speed_up": math.nan}
 COLUMNS |= {"distance": math.nan, "distance_error": math.nan, "distance_method": "", "distance_verdict": ""}
@@ -99,6 +99,8 @@ class Comparison:
         for column, what in (("distance_verdict", self.observable), ("rate_verdict", f"the {self._passage}")):
             if names := list(rows.index[rows[column] == "safe"]):
                 advice += f" Safe for {what}: {'; '.join(names)}."
+        if names := list(rows.index[rows["verdict"].str.startswith("safe against")]):
+            advice += f" Safe as far as could be tested, short of the full network: {'; '.join(names)}."
         if names := list(rows.index[rows["verdict"] == "undecided"]):
             advice += f" Undecided: {'; '.join(names)}."
         return advice
@@ -200,13 +202,16 @@ class Comparison:
 
     def _details(self) -> list[str]:
         lines = []
+        first_with: dict[str, Any] = {}  # each note
         for name, row in self.table.drop(FULL).iterrows():
             methods = ", ".join(dict.fromkeys(filter(None, [row["distance_method"], row["rate_method"]])))
             parts = {"Drops": _some(row["fast"]), "Keeps": _some(row["slow_variables"])}
             parts |= {"Covers the": row["covers"], "Method:": methods}
             parts[f"{self._passage.capitalize()}:"] = self._own(row) if row["rate_method"] else ""
             facts = [f"{word} {text}." for word, text in parts.items() if text]
-            lines.append(" ".join([f"{name}:", *facts, row["note"]]).strip())
+            first = first_with.setdefault(row["note"], name)
+            note = row["note"] if first == name or not row["note"] else f"Notes as for {first}."
+            lines.append(" ".join([f"{name}:", *facts, note]).strip())
         return lines
 
     def __repr__(self) -> str:
@@ -218,7 +223,7 @@ class Comparison:
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
         for name, mark in self._marks.items():
-            table += _wrap(f"{mark} Against {name}, and not the full network.")
+            table += _wrap(f"{mark} Against {name}, not the full network.")
         details = [line for text in self._details() for line in _wrap(text, "    ")]
         blocks = [_wrap(self._heading()), details, table if len(frame) else [], _wrap(self.conclusion)]
         text = "\n\n".join("\n".join(block) for block in blocks if block)
