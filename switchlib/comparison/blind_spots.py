@@ -4,6 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from switchlib.comparison.estimate import rounded_up
 from switchlib.comparison.subject import Subject
 from switchlib.exact.rate_equations import RateEquations
 from switchlib.models.model import Array, Model
@@ -18,11 +19,12 @@ MOST_SPECIES = 100  # that search grows as the cube of their number
 LOOKS = 2000  # states at which the propensities are worked out
 
 
-def too_short(events: float) -> str:
+def too_short(events: float, max_events: int) -> str:
     """A doubt if runs with this many `events` each were over before the slow reactions had done much."""
     if events >= FEWEST_EVENTS:
         return ""
-    return "The runs were too short for the slow reactions to show. Raise max_events=."
+    enough = f" to {rounded_up(2 * max_events * FEWEST_EVENTS / events)}" if events > 0 else ""
+    return f"The runs were too short for the slow reactions to show. Raise max_events={enough}."
 
 
 def blind_spot(subject: Subject, runs: Array, duration: float) -> str:

@@ -23,6 +23,7 @@ ALL_MODELS = 0.5  # of max_events
 FIRST_LOOK = 0.125  # of max_events, at most, for one model
 FIRST_RUNS = 64
 MORE_RUNS = 4  # times as many at each further look, which halves the error
+OVERRUN = 2  # such a look may cost this many times what was expected
 MOST_COUNTS = MAX_VALUES / 10  # recorded in one look
 FFS_ERROR = 0.1  # of the two rates, at the first look
 FFS_COST = 10  # times that of a rough rate, which goes one way only and may have had a guide
@@ -39,6 +40,7 @@ class Look(NamedTuple):
     runs: int = 0
     doubt: str = ""
     stderr: Array | None = None  # of each probability, if the distribution has no batches to show it
+    obstacle: str = ""  # that a closer look ran into
 
     def last(self) -> pd.DataFrame:
         """The distribution in the long run, or at the last of the times."""
@@ -92,22 +94,23 @@ class Distributions:
             return estimate  # what the runs did not see cannot undo a difference that they saw
         return estimate._replace(doubt=self._doubt(reduced, true, found))
 
-    def refine(self, reference: Subject, reduced: Subject, most: float) -> float:
+    def refine(self, reference: Subject, reduced: Subject, most: float) -> str:
         """Look again at the less sampled of the two."""
         looks = self.looks(reference, reduced)
         sampled = [] if isinstance(looks, Missing) else zip((reference, reduced), looks, strict=True)
-        choices = [(subject, look) for subject, look in sampled if look.events]
+        choices = [(subject, look) for subject, look in sampled if look.runs]
         if not choices:
-            return math.inf
+            return "Give a smaller rel_error=, which the solver follows too."
         subject, last = min(choices, key=lambda choice: (choice[1].runs, choice[1].events))
         need = MORE_RUNS * last.events
-        if need <= min(most, self.budget.left):
-            closer = self._sample(subject, last.method, MORE_RUNS * last.runs, 2 * need)
-            if isinstance(closer, Look):
-                self._looks[subject, last.method] = closer
-                return 0
-            self._looks[subject, last.method] = last._replace(events=self.question.max_events)
-        return self.budget.enough_for(need)
+        if last.obstacle or need > min(most, self.budget.left):
+            return last.obstacle or self.budget.remedy(need)
+        closer = self._sample(subject, last.method, MORE_RUNS * last.runs, OVERRUN * need)
+        if isinstance(closer, Missing):
+            self._looks[subject, last.method] = last._replace(obstacle=closer.reason)
+            return closer.reason
+        self._looks[subject, last.method] = closer
+        return ""
 
     def covers(self, reference: Subject, reduced: Subject) -> str:
         """What a verdict on these two applies to."""
@@ -116,7 +119,7 @@ class Distributions:
             return f"{what} {at_times(self.times)}"
         looks = self.looks(reference, reduced)
         if not isinstance(looks, Missing) and looks[0].method == "runs":
-            return f"{what} up to time {self._grid[-1]:.2g}"
+            return f"{what} up to time {float(f'{self._grid[-1]:.2g}'):g}"
         return what
 
     def looks(self, reference: Subject, reduced: Subject) -> tuple[Look, Look] | Missing:
@@ -174,7 +177,7 @@ class Distributions:
             if not np.ptp(seen):
                 return f"{self.question.observable} never moved. Give another observable=, or times=."
             is_cut = true.method == "runs" if self.times is None else self.horizon.reason != horizon.ENDS
-            if is_cut and (doubt := too_short(reduced.event_rate * self._grid[-1])):
+            if is_cut and (doubt := too_short(reduced.event_rate * self._grid[-1], self.question.max_events)):
                 return doubt
         if self.times is None and true.method == "runs":
             return true.doubt or found.doubt or self._witness_doubt()
@@ -244,7 +247,7 @@ class Distributions:
     def _crossings(self, subject: Subject, runs: int, most: float) -> Look | Missing:
         """The distribution by forward flux sampling, with the error that so many `runs` stand for."""
         if FFS_COST * subject.cost_of_rate > most:
-            return Missing("", is_dear=True)
+            return Missing(self.budget.remedy(FFS_COST * subject.cost_of_rate), is_dear=True)
         for other in subject.cheaper:
             if not self._exact(other) and isinstance(look := self._look(other, "ffs"), Missing):
                 return look

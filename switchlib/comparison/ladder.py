@@ -19,21 +19,21 @@ class Criterion(Protocol):
     def compare(self, reference: Subject, reduced: Subject) -> Estimate:
         """From what is known of both, after a first look at either if need be."""
 
-    def refine(self, reference: Subject, reduced: Subject, most: float) -> float:
-        """Look more closely, for at `most` so many events. Returns 0, or the `max_events` it needs."""
+    def refine(self, reference: Subject, reduced: Subject, most: float) -> str:
+        """Look more closely, for at `most` so many events. If it cannot, it says what would help."""
 
 
 class Finding(NamedTuple):
     """What a criterion says of a reduction against a `reference`.
 
-    If that is not the full network, `obstacle` says why not. A closer look would `need` this `max_events`.
+    If that is not the full network, `obstacle` says why not. A `remedy` would allow a closer look.
     """
 
     criterion: Criterion
     reference: Subject
     estimate: Estimate
     obstacle: str = ""
-    need: float = 0.0
+    remedy: str = ""
 
     def verdict(self, margin: float = MARGIN) -> str:
         return self.estimate.verdict(self.reference.question.tolerance, self.criterion.ideal, margin)
@@ -67,9 +67,9 @@ def judge(criteria: Sequence[Criterion], subjects: Sequence[Subject]) -> dict[Su
             most = subject.question.max_events * (CHEAP if is_lost else 1)
             for i, finding in enumerate(row):
                 if finding.is_open:
-                    need = finding.criterion.refine(finding.reference, subject, most)
-                    row[i] = finding._replace(need=need)
-                    has_looked |= not need
+                    remedy = finding.criterion.refine(finding.reference, subject, most)
+                    row[i] = finding._replace(remedy=remedy)
+                    has_looked |= not remedy
     return rows
 
 

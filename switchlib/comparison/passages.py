@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from switchlib.comparison.estimate import Estimate, Missing, both, rounded_up
+from switchlib.comparison.estimate import Estimate, Missing, both
 from switchlib.comparison.subject import Allowance, Question, Subject
 from switchlib.rates.forward_flux import ffs
 from switchlib.rates.guided import guided_rate
@@ -28,6 +28,7 @@ class Measured(NamedTuple):
 
     estimate: Estimate
     events: float = 0.0
+    obstacle: str = ""  # that a closer look ran into
 
 
 class Passages:
@@ -61,28 +62,33 @@ class Passages:
         )
         return Estimate(ratio, error, both(found.method, true.method), doubt)
 
-    def refine(self, reference: Subject, reduced: Subject, most: float) -> float:
-        """Measure again the noisier of the two, or the other if that is too dear and the other matters."""
+    def refine(self, reference: Subject, reduced: Subject, most: float) -> str:
+        """Measure again the noisier of the two, or the other if that cannot be done and the other matters."""
         if self.question.rel_error:
-            return math.inf
+            return "Lower rel_error=, or leave it out."
         errors = {subject: _relative(self.estimate(subject)) for subject in (reference, reduced)}
-        needs = []
+        remedies = []
         for subject in sorted(errors, key=lambda subject: -errors[subject]):
-            last = self.measured[subject]
-            if (
-                not isinstance(last, Measured)
-                or not last.events
-                or errors[subject] < MATTERS * max(errors.values())
-            ):
-                continue
-            needs.append(NEXT_COST * last.events)
-            if needs[-1] <= min(most, self.closer_looks.left):
-                closer = self._sampled(subject, NEXT_ERROR * errors[subject], last.estimate.method)
-                if isinstance(closer, Measured):
-                    self.measured[subject] = closer
-                    return 0
-                self.measured[subject] = last._replace(events=max(needs[-1], self.question.max_events))
-        return self.closer_looks.enough_for(max(needs, default=math.inf))
+            if errors[subject] >= MATTERS * max(errors.values()):
+                remedies.append(self._refine(subject, most))
+                if not remedies[-1]:
+                    return ""
+        return remedies[0]
+
+    def _refine(self, subject: Subject, most: float) -> str:
+        last = self.measured[subject]
+        assert isinstance(last, Measured)
+        if last.obstacle or not last.events:
+            return last.obstacle or "Give a smaller rel_error=, which the solver follows too."
+        need = NEXT_COST * last.events
+        if need > min(most, self.closer_looks.left):
+            return self.closer_looks.remedy(need)
+        closer = self._sampled(subject, NEXT_ERROR * _relative(last.estimate), last.estimate.method)
+        if isinstance(closer, Missing):
+            self.measured[subject] = last._replace(obstacle=closer.reason)
+            return closer.reason
+        self.measured[subject] = closer
+        return ""
 
     def estimate(self, subject: Subject) -> Estimate:
         """A model's own value. If there is none, the doubt says why."""
@@ -123,8 +129,7 @@ class Passages:
         subject.cost_of_rate = self._forecast(subject)
         need = subject.cost_of_rate * max(FIRST_ERROR / rel_error, 1) ** 2
         if need > min(self.question.max_events, self.first_looks.left):
-            enough = max(need, self.first_looks.enough_for(need))
-            return Missing(f"Raise max_events= to {rounded_up(enough)} or more.", is_dear=True)
+            return Missing(self.first_looks.remedy(need), is_dear=True)
         found = self._sampled(subject, rel_error)
         if isinstance(found, Measured):
             subject.cost_of_rate = found.events * min(rel_error / FIRST_ERROR, 1) ** 2

@@ -15,6 +15,7 @@ from switchlib.reduction.elimination import ReducedModel
 from switchlib.sampling.simulate import simulate
 
 PILOT_EVENTS = 300_000
+EXPLOSION = 100  # times as many events in one run mean that the counts explode
 GAP = 10  # busy reactions fire this many times as often as the next
 SHORT_LIFE = 0.21  # of the longest; a fifth counts
 
@@ -41,7 +42,7 @@ def pilot_run(net: Network) -> Pilot:
     with suppress(LimitError):  # the counts explode
         for _ in range(40):
             times = np.linspace(0, 4 * pilot.duration, 501)
-            run = simulate(net, times, rng=0, max_events=100 * PILOT_EVENTS, workers=1)
+            run = simulate(net, times, rng=0, max_events=EXPLOSION * PILOT_EVENTS, workers=1)
             pilot = Pilot(times[-1], run.attrs["events"], net.as_states(run))
             if pilot.events >= PILOT_EVENTS or not net.propensities(pilot.states[-1]).any():
                 break

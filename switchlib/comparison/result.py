@@ -86,6 +86,7 @@ class Comparison:
         if self.recommended:
             row = rows.loc[self.recommended]
             what, *rest = row["covers"].split(" ")
+            what = f"long-run {what}" if self.times is None else what
             covers = " ".join([what, "of", self.observable, *rest])
             return (
                 f"Use {self.recommended}: it is safe for the {covers}, at these parameters, and "

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from switchlib.comparison.estimate import Missing
-from switchlib.comparison.proposals import Pilot, fixes
+from switchlib.comparison.estimate import Missing, rounded_up
+from switchlib.comparison.proposals import EXPLOSION, PILOT_EVENTS, Pilot, fixes
 from switchlib.errors import BasinWarning, LimitError, SamplingError
 from switchlib.exact.solution import Solution
 from switchlib.exact.solve import Unreachable, solve_only
@@ -18,13 +18,15 @@ from switchlib.models.transition import Transition
 from switchlib.progress import Progress
 from switchlib.rates.estimate import RateEstimate
 from switchlib.reduction.budget import OverBudget
+from switchlib.reduction.elimination import ReducedModel
 from switchlib.sampling.simulate import simulate
 from switchlib.seeds import stream_key
 
 EXACT_ERROR = 0.05  # of the tolerance: what is asked of the solver
 FINEST_ERROR = 1e-10  # that the solver can be asked for
 TIMES_MEMORY = 0.1  # of max_memory, for a solution at given times, where each state costs far more time
-SPEED_RUNS = 8
+SPEED_RUNS = 8  # behind an event rate,
+SPEED_TIMES = 100  # each seen about this often
 Result = TypeVar("Result")
 
 
@@ -66,9 +68,10 @@ class Allowance:
     def left(self) -> float:
         return self.share * self.max_events - self.spent
 
-    def enough_for(self, events: float) -> float:
-        """The `max_events` that would leave so many."""
-        return (self.spent + events) / self.share
+    def remedy(self, events: float) -> str:
+        """What would leave so many events."""
+        enough = max((self.spent + events) / self.share, events, 2 * self.max_events)
+        return f"Raise max_events= to {rounded_up(enough)} or more."
 
 
 @dataclass(eq=False)
@@ -186,36 +189,51 @@ class Subject:
         found: Solution | Missing | None = next(
             (outcome for outcome in tried if isinstance(outcome, Missing) and outcome.is_dear), None
         )
-        self._solutions[transition, times] = found = found or self.attempt(
-            "master equation",
-            lambda: solve_only(
-                self.model,
-                transition,
-                None if times is None else np.array(times),
-                long_run=times is None and (transition is None or question.asks_rate),
-                tolerance=question.exact_error,
-                max_memory=question.max_memory * (1 if times is None else TIMES_MEMORY),
-            ),
+        self._solutions[transition, times] = found = (
+            found
+            or self.attempt(
+                "master equation",
+                lambda: solve_only(
+                    self.model.replace(),  # with a budget of its own, so that a refusal leaves some for sampling
+                    transition,
+                    None if times is None else np.array(times),
+                    long_run=times is None and (transition is None or question.asks_rate),
+                    tolerance=question.exact_error,
+                    max_memory=question.max_memory * (1 if times is None else TIMES_MEMORY),
+                ),
+            )
         )
         return found
 
     @cached_property
     def event_rate(self) -> float:
-        """Events per unit of time in short runs from the start, from the propensities along them."""
-        question = self.question
-        end = question.pilot.duration
-        if question.times is not None:
-            end = min(end, question.times[-1]) or end
-        times = np.union1d(np.linspace(0, end, 200), np.geomspace(end / 1e6, end, 200))
-
-        def rate() -> float:
-            runs = simulate(self.model, times, runs=SPEED_RUNS, rng=0, max_events=most, **question.cores)
-            totals = self.model.propensities(self.model.as_states(runs)).sum(axis=1).reshape(SPEED_RUNS, -1)
-            return float(np.trapezoid(totals.mean(axis=0), times) / end)
-
-        most = 100 * SPEED_RUNS * max(question.pilot.events, 10_000)  # a model may explode
-        found = self.attempt("speed", rate)
+        """Events per unit of time, near the start."""
+        is_reduction = isinstance(self.model, ReducedModel) and self.model.network is self.rungs[0].model
+        found = self.attempt("speed", self._events_along_pilot if is_reduction else self._events_in_runs)
         return np.nan if isinstance(found, Missing) else found
+
+    @property
+    def _short_time(self) -> float:
+        pilot, times = self.question.pilot, self.question.times
+        return pilot.duration if times is None else min(pilot.duration, times[-1])
+
+    def _events_in_runs(self) -> float:
+        """From the propensities along short runs, which show a reaction even if it has yet to fire."""
+        question, end = self.question, self._short_time
+        times = np.union1d(np.linspace(0, end, SPEED_TIMES), np.geomspace(end / 1e6, end, SPEED_TIMES))
+        most = SPEED_RUNS * EXPLOSION * PILOT_EVENTS
+        runs = simulate(self.model, times, runs=SPEED_RUNS, rng=0, max_events=most, **question.cores)
+        totals = self.model.propensities(self.model.as_states(runs)).sum(axis=1).reshape(SPEED_RUNS, -1)
+        return float(np.trapezoid(totals.mean(axis=0), times) / end)
+
+    def _events_along_pilot(self) -> float:
+        """A share of the full network's, in the states that that met, so that few averages are needed."""
+        full, pilot = self.rungs[0], self.question.pilot
+        assert isinstance(self.model, ReducedModel)
+        states = pilot.states[: 1 + int(len(pilot.states) * self._short_time / pilot.duration)]
+        states = states[:: max(len(states) // SPEED_TIMES, 1)]
+        kept = self.model.propensities(states @ self.model.weights.T).sum()
+        return full.event_rate * float(kept / full.model.propensities(states).sum())
 
 
 def events_of(result: Any) -> int:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from switchlib.comparison.distributions import Distributions
-from switchlib.comparison.estimate import rounded_up
 from switchlib.comparison.ladder import Finding
 from switchlib.comparison.passages import Passages
 from switchlib.comparison.subject import Subject
@@ -65,22 +64,15 @@ def _worded(finding: Finding) -> str:
 
 def _note(finding: Finding, is_lost: bool) -> str:
     """Why a finding is not against the full network, and what would decide it if it is undecided."""
-    name, question = finding.criterion.name, finding.reference.question
+    name = finding.criterion.name
     if finding.estimate.doubt or finding.verdict() != "undecided":
         return finding.estimate.doubt or finding.obstacle
     if finding.is_on_the_line:
-        remedy = (
-            f"The error in the {name} is all but equal to the tolerance. Choose a tolerance= either side."
-        )
-    elif finding.need == math.inf and question.rel_error:
-        remedy = f"To decide on the {name}, lower rel_error= or leave it out."
+        remedy = f"The error in the {name} is all but equal to the tolerance. Move tolerance= either way."
     elif is_lost:
-        remedy = f"The row is unsafe anyway, so its {name} gets a closer look only with a higher max_events=."
+        remedy = f"Few events went to the {name}, as the row is unsafe anyway. {finding.remedy}"
     else:
-        enough = (
-            max(finding.need, 2 * question.max_events) if finding.need < math.inf else 4 * question.max_events
-        )
-        remedy = f"For a closer look at the {name}, raise max_events= to {rounded_up(enough)}."
+        remedy = f"The {name} needs a closer look. {finding.remedy}"
     return f"{finding.obstacle} {remedy}".strip()
 
 
