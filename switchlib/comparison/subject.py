@@ -194,7 +194,7 @@ class Subject:
             or self.attempt(
                 "master equation",
                 lambda: solve_only(
-                    self.model.replace(),  # with a budget of its own, so that a refusal leaves some for sampling
+                    self.model.replace(),  # a copy, so that a refusal leaves work for sampling
                     transition,
                     None if times is None else np.array(times),
                     long_run=times is None and (transition is None or question.asks_rate),

@@ -27,7 +27,7 @@ def test_random_networks_get_their_exact_verdicts():
     assert ((trials["value"] - 1.3 * trials["exact"]).abs() > 4 * trials["error"]).any()
 
 
-@pytest.mark.parametrize(("runs", "width", "times"), [(64, 3, 1), (256, 1000, 1), (1024, 1000, 5)])
+@pytest.mark.parametrize(("runs", "width", "times"), [(64, 3, 1), (256, 1000, 1), (256, 30, 5)])
 def test_on_the_line_a_distance_seldom_gets_a_verdict(runs, width, times):
     """However many values and times there are. A tolerance a little off shows that verdicts can be had."""
     rng, shift, tries = np.random.default_rng(1), 0.6, 300

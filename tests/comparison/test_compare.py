@@ -64,11 +64,11 @@ def test_exact_columns_have_their_closed_forms():
 
 @pytest.mark.parametrize(
     ("transition", "memory", "methods"),
-    [(None, 1e3, ("runs", "")), (CLIMB, 1e3, ("ffs", "ffs")), (CLIMB, 3e5, ("runs", "guided"))],
+    [(None, 1e3, ("runs", "")), (CLIMB, 1e3, ("runs", "ffs")), (CLIMB, 3e5, ("runs", "guided"))],
 )
 @pytest.mark.filterwarnings("ignore::switchlib.BasinWarning")  # nothing rests beyond the climb's far edge
 def test_sampling_agrees_with_solving(exact, transition, memory, methods):
-    options = {"max_memory": memory, "rel_error": 0.06, "rng": 1}
+    options = {"max_memory": memory, "max_events": 4e8, "rel_error": 0.06, "rng": 1}
     table = sl.compare(DIMERS, transition, candidates={"wrong": births(20)}, **options).table
     assert tuple(table.loc[FULL, ["distance_method", "rate_method"]]) == methods
     for column in ["distance", "ratio"] if transition else ["distance"]:

@@ -114,7 +114,7 @@ def test_the_chosen_times_give_the_exact_distance():
 
 def test_a_count_that_grows_for_ever_is_judged_at_named_times():
     candidates = {"alike": network("-> X; 5"), "fast": network("-> X; 5.5")}
-    result = sl.compare(network("-> X; 5"), candidates=candidates, max_memory=1e7, max_events=1e7, rng=1)
+    result = sl.compare(network("-> X; 5"), candidates=candidates, max_memory=1e6, max_events=1e7, rng=1)
     assert result.table["verdict"].tolist() == ["", "safe", "unsafe"] and result.times[-1] > 50
     assert "still changing" in result.table.loc[FULL, "note"]
 
@@ -122,7 +122,7 @@ def test_a_count_that_grows_for_ever_is_judged_at_named_times():
 def test_runs_that_die_out_are_not_taken_for_all_the_runs():
     """Half the runs of each die out, and that half is all that the long run holds."""
     slow, fast = (network(f"X -> 2 X; {2 * k}*X", f"X -> ; {k}*X", initial={"X": 1}) for k in (1, 2))
-    result = sl.compare(slow, candidates=[fast], max_memory=1e7, max_events=1e7, rng=1)
+    result = sl.compare(slow, candidates=[fast], max_memory=1e6, max_events=1e7, rng=1)
     assert result.times is not None and result.table.loc[OTHER, "verdict"] != "safe"
 
 
