@@ -61,12 +61,12 @@ def trace(
     place(machine, start)
     rows = [0.0 for _ in range(0)]
     walk(machine, low, high, np.inf, 0, False, False)
-    _note(machine, rows)
+    _note(machine, BEYOND, rows)
     for _ in range(most):
         if not (low <= machine.status[ORDER] < high and machine.status[DUE] < np.inf):
             break
         walk(machine, low, high, np.inf, 1, False, False)
-        _note(machine, rows)
+        _note(machine, BEYOND, rows)
     return np.array(rows)
 
 
@@ -102,7 +102,7 @@ def cross(
         if phase == INSIDE:
             time_inside += machine.status[NOW] - began
         if outcome == OUT_OF_JUMPS and events == next_sample:
-            _note(machine, samples)
+            _note(machine, phase, samples)
             next_sample += every
         elif outcome == BELOW:
             phase = INSIDE
@@ -111,15 +111,16 @@ def cross(
             phase += 1
             last_change = events
             if phase == BEYOND:
-                _note(machine, crossings)
+                _note(machine, phase, crossings)
         else:
             return outcome, phase, time_inside, np.array(crossings), np.array(samples)
 
 
 @kernel
-def _note(machine: Machine, rows: list[float]) -> None:
-    """Append the clock and the state."""
+def _note(machine: Machine, phase: int, rows: list[float]) -> None:
+    """Append the clock, the phase and the state."""
     rows.append(machine.status[NOW])
+    rows.append(phase)
     for i in range(machine.summands.shape[1]):
         rows.append(machine.values[i])
 

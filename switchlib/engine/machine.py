@@ -189,7 +189,7 @@ def order_of(machine: Machine) -> float:
     order = compute(machine.program, machine.channels, machine.values)
     if math.isnan(order):
         raise Halt(UNDEFINED)
-    return order
+    return min(order, 1e308)  # so that it stays below a window's infinite top
 
 
 @outlined

@@ -14,6 +14,7 @@ from switchlib.engine.guide import Guide
 from switchlib.engine.machine import CULPRIT, NOW, ORDER, Halt, Machine
 from switchlib.engine.meter import FOREVER, Meter, Spent
 from switchlib.engine.table import empty_table
+from switchlib.engine.walk import DEAD
 from switchlib.errors import LimitError
 from switchlib.expressions.tree import Tree, names, to_text
 from switchlib.jit import by_reference
@@ -52,9 +53,14 @@ class Ends(NamedTuple):
     streams: Array
     events: int  # of them all
 
+    @property
+    def weights(self) -> Array:
+        """What makes up for the tilt of each steered walk, whose clock adds up its logarithm."""
+        return np.where(self.outcomes == DEAD, 0.0, np.exp(self.clocks))
+
 
 class Leg(NamedTuple):
-    """A walk in and out of basin A. Rows of `crossings` and `samples` are a time and then a state."""
+    """A walk in and out of basin A. Rows of `crossings` and `samples` are a time, a phase and a state."""
 
     crossings: Array
     samples: Array
@@ -130,8 +136,7 @@ class Walker:
 
         If not `timed`, the clock adds up mean waiting times. With `tally`, the walks count towards
         `take_tally`. With `give_up`, no walk follows one that runs out of jumps. If `steered`, each
-        jump is favoured by the guide's g(y) / g(x), and the clock adds up the logarithm of the weight that
-        makes up for that.
+        jump is favoured by the guide's g(y) / g(x), and `Ends.weights` makes up for that.
         """
         states = _floats(starts)
         key, stream = self._streams(len(states))
@@ -155,7 +160,7 @@ class Walker:
         key, stream = self._streams(1) if stream is None else (self._key, int(stream))
         with self.machine(steered) as machine:
             rows = batches.trace(machine, _floats(start), key, stream, float(low), float(high), int(most))
-        return self._rows(rows)[:, 1:]
+        return self._rows(rows)[:, 2:]
 
     def cross(
         self,
@@ -217,7 +222,8 @@ class Walker:
             batches.roam(
                 machine, _floats(start), self._key, self.meter.events + jumps, float(high), float(until)
             )
-        self._supplier.failure = None
+        if isinstance(self._supplier.failure, KeyboardInterrupt):
+            raise self._supplier.failure
         return self._fields.bins.states[: self._fields.bins.size[0]]
 
     @contextmanager
@@ -237,7 +243,7 @@ class Walker:
         return self._fields.values[: len(self.jumps.variables)].copy()
 
     def _rows(self, numbers: Array) -> Array:
-        return numbers.reshape(-1, 1 + len(self.jumps.variables))
+        return numbers.reshape(-1, 2 + len(self.jumps.variables))
 
     def _explain(self, reason: int) -> BaseException:
         state = self._state()

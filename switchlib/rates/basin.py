@@ -3,16 +3,18 @@
 It follows the process while that has last been in A. On reaching B its clock stops until it is back.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from switchlib.engine import ABOVE, BELOW, DEAD, FOREVER, INSIDE, OUT_OF_JUMPS, Tally, Walker
-from switchlib.errors import SamplingError
+from switchlib.errors import LimitError, SamplingError
 from switchlib.models.model import Array
 
 PATIENCE = 500_000_000  # jumps that one walk may take before it counts as trapped
 MOST_RESTARTS = 100_000  # in a row that reach B again without entering A
+BREAKS_DOWN = (ValueError, LimitError)  # a model may do so beyond the edge of B, and still have a rate
 SAMPLES = 256  # states that a replica's run keeps for the checks
 
 
@@ -24,7 +26,8 @@ class Basin(NamedTuple):
     b: float
     restart: Array  # where a run goes on from, if it is not back from B
     comeback: int  # within this many jumps
-    homes: Array = np.zeros(0)  # typical states inside A
+    typical: Array = np.zeros(0)  # states at random moments of a long run,
+    typical_phases: Array = np.zeros(0)  # and whether each had yet to cross the first interface
     burn_in: float = 0.0
     events_per_time: float = 0.0
 
@@ -36,6 +39,7 @@ class BasinRun(NamedTuple):
     exit_times: Array
     samples: Array  # the state at `every` so many jumps
     sample_times: Array
+    sample_phases: Array
     every: int
     start: Array
     end: Array
@@ -50,7 +54,10 @@ class BasinRun(NamedTuple):
 
 def run_in_basin(walker: Walker, rng: np.random.Generator, basin: Basin, duration: float) -> BasinRun:
     """A stationary run: from a typical state, and after a burn-in."""
-    burn_in = walk_in_basin(walker, basin, rng.choice(basin.homes), until=basin.burn_in)
+    moment = rng.integers(len(basin.typical))
+    burn_in = walk_in_basin(
+        walker, basin, basin.typical[moment], int(basin.typical_phases[moment]), until=basin.burn_in
+    )
     every = int(duration * basin.events_per_time / SAMPLES) | 1  # odd, or it might see one side of a pair
     tally = bool(walker.watch.binned)
     return walk_in_basin(walker, basin, burn_in.end, burn_in.phase, until=duration, every=every, tally=tally)
@@ -107,10 +114,11 @@ def walk_in_basin(
     exit_rows = np.concatenate(exits)
     sample_rows = np.concatenate(samples)
     return BasinRun(
-        exits=exit_rows[:, 1:],
+        exits=exit_rows[:, 2:],
         exit_times=exit_rows[:, 0],
-        samples=sample_rows[:, 1:],
+        samples=sample_rows[:, 2:],
         sample_times=sample_rows[:, 0],
+        sample_phases=sample_rows[:, 1],
         every=every,
         start=start,
         end=state,
@@ -126,10 +134,12 @@ def walk_in_basin(
 
 def _back_in_a(walker: Walker, basin: Basin, state: Array, stranded: list[Array]) -> Array:
     """Follow a run from B to A. Failing that, note where it was, and restart it."""
-    ends = walker.run(state[None], low=basin.a, most=basin.comeback)
-    if ends.outcomes[0] == BELOW:
-        return ends.states[0]
-    stranded.append(ends.states[0])
+    with suppress(*BREAKS_DOWN):
+        ends = walker.run(state[None], low=basin.a, most=basin.comeback)
+        state = ends.states[0]
+        if ends.outcomes[0] == BELOW:
+            return state
+    stranded.append(state)
     return restart(walker, basin)
 
 

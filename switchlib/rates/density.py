@@ -64,6 +64,7 @@ def ffs_distribution(
     there = course(model, transition)
     back = course(model, transition.reversed())
     seed = root_seed(rng)
+    interfaces = list(interfaces) if np.iterable(interfaces) else interfaces  # it is read twice
     with Runner(max_events, workers, executor) as runner:
 
         def sample(way: Course, start: Array, levels: Any, seed: int) -> Sample:
@@ -72,7 +73,7 @@ def ffs_distribution(
             return sample_ffs(runner, walkers, way, start, levels, rel_error, seed, keep)[0]
 
         forward = sample(there, model.initial_state, interfaces, seed)
-        flipped = None if interfaces is None else list(interfaces)[::-1]
+        flipped = None if interfaces is None else interfaces[::-1]
         backward = sample(back, forward.states_in_b[0], flipped, int(stream_key(seed, 5)[0]))
     warn_about([forward, backward])
 

@@ -24,7 +24,8 @@ class RateEstimate:
     events
         Every reaction event simulated, pilot runs included.
     flux
-        The first factor of the rate: crossings of the first interface per unit of time.
+        The first factor of the rate: crossings of the first interface per unit of time. For
+        `guided_rate`, each counts by the guide's committor there, so this is the rate if the guide is right.
     stages
         A table of the stages, summed over the replicas.
     replicas

@@ -8,8 +8,10 @@ Interfaces are values of the order parameter, in order from basin A to basin B.
    the next interface, where its state is stored. Repeat from each interface, until B.
 3. The rate is the flux times the product of the shares that succeeded.
 
-That is one replica, and it is unbiased at any size. `interfaces.py` chooses the interfaces and the
-sizes beforehand, and `replicas.py` repeats it to get an error.
+That is one *replica*. Its *effort* scales the length of the run and the numbers of trials, and given a
+stationary run it is unbiased at any effort. The result is the mean of 64 replicas, and its error is
+their standard deviation over 8 (`replicas.py`). `interfaces.py` chooses the interfaces and the sizes
+beforehand. If the run of step 1 reaches B by itself, its clock stops until it is back in A (`basin.py`).
 """
 
 import math

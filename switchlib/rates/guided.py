@@ -1,13 +1,11 @@
 """Guided sampling: importance sampling with a reduced model's committor g as the guess at the true one.
 
-1. Run in basin A, and store the first state of each exit. The sum of g over these, per unit of time,
-   is a first estimate of the rate.
-2. Start walkers from the exits, in proportion to g. A walker favours the jump from x to y by
-   g(y) / g(x), so it never returns to A. Its weight is multiplied by the mean of that ratio over the
-   jumps that it could have made, which undoes the bias.
-3. When the weights grow uneven, draw new walkers from the old in proportion to them.
-4. A walker starts with the mean of g over the exits as its weight. The mean weight on reaching B is
-   then the chance that an exit leads there, and the rate is that times the flux of exits.
+1. Run in basin A, and store the first state of each exit. The flux is their number per unit of time.
+2. Start walkers from the exits, in proportion to g. Each has the mean of g over the exits as its weight.
+3. A walker favours the jump from x to y by g(y) / g(x), so it never returns to A. Its weight is
+   multiplied by the mean of that ratio over the jumps that it could have made, which undoes the bias.
+4. When the weights grow uneven, draw new walkers from the old in proportion to them.
+5. The mean weight on reaching B is the chance that an exit leads there. The rate is that times the flux.
 
 This is the weighted SSA (https://doi.org/10.1186/1687-4153-2011-797251), with resampling. The chapter
 on guided sampling derives it. `steering.py` chooses the sizes, and `replicas.py` repeats it to get an error.
@@ -22,7 +20,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from switchlib.engine import DEAD, OUT_OF_JUMPS, Walker
+from switchlib.engine import OUT_OF_JUMPS, Walker
 from switchlib.errors import positive, whole
 from switchlib.exact.solution import Solution
 from switchlib.labels import provenance
@@ -54,9 +52,10 @@ class Guided(Method):
 
     def replica(self, walker: Walker, rng: np.random.Generator, effort: float) -> Replica:
         run = run_in_basin(walker, rng, self.basin, effort * self.duration)
-        first_estimate = np.sum(walker.guide_values(run.exits) ** (1 / self.power)) / run.duration
+        flux = len(run.exits) / run.duration
         onward = self.onward(walker, rng, run.exits, effort)
-        return Replica(len(run.exits) / run.duration * onward.chance, first_estimate, run, onward)
+        committors = walker.guide_values(run.exits) ** (1 / self.power)  # as the guide gave them
+        return Replica(flux * onward.chance, committors.sum() / run.duration, run, onward)
 
     def onward(self, walker: Walker, rng: np.random.Generator, exits: Array, effort: float) -> Onward:
         if not len(exits):
@@ -71,11 +70,12 @@ class Guided(Method):
         for jumps in steering.strides(self.stride):
             moving = np.flatnonzero(is_moving)
             starts = states[moving]
-            shares = weights[moving] / walker.guide_values(starts) / count
+            shares = weights[moving] / walker.guide_values(starts) / count  # for the checks alone
             ends = walker.run(starts, high=self.basin.b, most=jumps, steered=True)
+            steering.check_for_traps(walker, self.basin, ends)
             stages.append(Stage(starts, moving, shares, ends))
             states[moving] = ends.states
-            weights[moving] *= np.where(ends.outcomes == DEAD, 0.0, np.exp(ends.clocks))
+            weights[moving] *= ends.weights
             is_moving[moving] = ends.outcomes == OUT_OF_JUMPS
             if is_moving.any() and steering.are_uneven(weights):
                 chosen = resample(rng, weights, count)

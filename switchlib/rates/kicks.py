@@ -70,7 +70,8 @@ def baseline_of(method: Method, sample: Sample, read: list[int], events: int) ->
     replicas = len(sample.summaries)
     starts = int(sample.total("starts"))
     seen = [summary.in_basin.states[:, read] for summary in sample.summaries]
-    seen = [states[:: len(states) * replicas // starts + 1] for states in seen if len(states)]
+    step = sum(map(len, seen)) // starts + 1  # keep about as many states as there were walks
+    seen = [states[::step] for states in seen if len(states)]
     share = max(PROBE_SHARE / max(events, 1), PROBE_JUMPS / sample.events)
     return Baseline(
         method=method,

@@ -34,7 +34,7 @@ class Replica(NamedTuple):
     """An unbiased estimate of the rate, and what lies behind it."""
 
     rate: float
-    flux: float
+    flux: float  # as in `RateEstimate`
     run: BasinRun
     onward: Onward
 

@@ -16,14 +16,16 @@ from switchlib.rates.summary import Sample
 from switchlib.rates.survey import Survey
 from switchlib.seeds import stream_key
 
-SURPLUS = 2  # trace this many times the paths wanted, since some replicas have none
+# Some replicas have no path, so trace this many times those wanted, in at least this many replicas.
+SURPLUS = 3
+FEWEST_TRACERS = 16
 
 
 def trace_back(
     a: float, wanted: int, walker: Walker, rng: np.random.Generator, number: int, replica: Replica
 ) -> list[Array]:
     """A replica's share of the paths: follow a success in B to its ancestors, and rerun each one's trial."""
-    if not replica.rate or number >= SURPLUS * wanted:
+    if not replica.rate or not wanted or number >= max(SURPLUS * wanted, FEWEST_TRACERS):
         return []
     stages = replica.onward.stages
     successes = np.flatnonzero(stages[-1].ends.outcomes == ABOVE)

@@ -18,6 +18,7 @@ from switchlib.sampling.runner import Runner
 REPLICAS = 64
 AIM = 0.8  # of the error asked for, since the pilot's estimate of the variance is itself uncertain
 PILOT_SHARE = 0.08  # of the effort needed. Smaller replicas miss rare large values, and look too even.
+SLACK = 3  # a pilot's idea of the effort needed can be off by this factor
 MOST_PILOTS = 100
 
 # What to keep of a replica, from the walker, a generator, the replica's number and the replica.
@@ -57,12 +58,13 @@ def _effort_needed(runner: Runner, walkers: Walkers, method: Method, rel_error: 
             continue
         needed = effort * (pilot.rel_error / (AIM * rel_error)) ** 2
         cost = pilot.events * needed / effort
-        if cost / 4 > runner.budget - runner.events:
+        if cost / SLACK > runner.budget - runner.events:
             raise LimitError(
                 f"An error of {rel_error:.2%} would take some {cost:.0e} events, and the budget is "
                 f"{runner.budget:.0e}. Raise max_events= or rel_error=."
             )
-        if effort > PILOT_SHARE * needed / 3:
+        is_large_enough = SLACK * effort > PILOT_SHARE * needed
+        if is_large_enough:
             break
         effort = PILOT_SHARE * needed
     return max(needed, effort)

@@ -11,7 +11,7 @@ import numpy as np
 from switchlib.engine import BELOW, Walker, Walkers
 from switchlib.errors import SamplingError
 from switchlib.models.model import Array
-from switchlib.rates.basin import restart
+from switchlib.rates.basin import BREAKS_DOWN, restart
 from switchlib.rates.kicks import KICKS, WELL_SAMPLED, Event, baseline_of, worth_of
 from switchlib.rates.method import Method, resample, seeded
 from switchlib.rates.summary import Sample
@@ -51,9 +51,11 @@ def _doubt(method: Method, survey: Survey, sample: Sample, walker: Walker, seed:
             f"or more. {REMEDY}"
         )
     starts = arrivals[resample(rng, np.ones(len(arrivals)), KICKS)]
-    returned = _force_returns(
-        walker, rng, method, starts, max(RETURN_JUMPS, int(RETURN_SHARE * sample.events))
-    )
+    jumps = max(RETURN_JUMPS, int(RETURN_SHARE * sample.events))
+    try:
+        returned = _force_returns(walker, rng, method, starts, jumps)
+    except BREAKS_DOWN:
+        return None
     if not len(returned):
         return None
     event = Event(sample.rate, sample.total("arrivals"), returned, is_before_exit=False)
@@ -92,7 +94,8 @@ def _force_returns(
     last_event = walker.meter.events + jumps
     top = np.quantile(ends.orders, 0.75, method="higher")  # a trial that climbs past this has fallen back
     states = ends.states[ends.orders <= top]
-    for level in np.linspace(top, basin.a, INTERFACES + 1)[1:]:
+    highest = min(top, 2 * basin.b - basin.a)  # the order may be huge deep inside B
+    for level in np.linspace(highest, basin.a, INTERFACES + 1)[1:]:
         has_passed = np.zeros(len(states), bool)
         for _ in range(MOST_TRIALS):
             if walker.meter.events > last_event:

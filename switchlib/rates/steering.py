@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchlib.engine import Guide, Walker, Walkers, Watch
+from switchlib.engine import DEAD, Ends, Guide, Walker, Walkers, Watch
 from switchlib.errors import SamplingError
 from switchlib.models.model import Array, Model
 from switchlib.models.transition import Course
-from switchlib.rates.basin import Basin
+from switchlib.rates.basin import Basin, stuck
 from switchlib.rates.method import Method, seeded
 from switchlib.rates.summary import Sample
 from switchlib.rates.survey import Survey, survey
@@ -105,6 +105,13 @@ def strides(first: int) -> Iterator[int]:
 def are_uneven(weights: Array) -> bool:
     """Whether the effective sample size, (sum w)**2 / sum w**2, has fallen too far."""
     return bool(weights.any() and LEAST_EVEN * np.mean((weights / weights.mean()) ** 2) > 1)
+
+
+def check_for_traps(walker: Walker, basin: Basin, ends: Ends) -> None:
+    """A walker may stop because all its jumps lead into A. If it has no jump at all, there is no rate."""
+    for i in np.flatnonzero(ends.outcomes == DEAD):
+        if not walker.jumps.rates(ends.states[i][None]).any():
+            raise stuck(walker, basin, DEAD, ends.states[i], ends.orders[i])
 
 
 def check_evenness(weights: Array, walkers: float) -> None:

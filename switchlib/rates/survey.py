@@ -6,10 +6,12 @@ import numpy as np
 
 from switchlib.engine import BELOW, INSIDE, OUT_OF_JUMPS, Walker
 from switchlib.errors import SamplingError
+from switchlib.expressions.tree import names
+from switchlib.markov.state_set import add_all, empty_set
 from switchlib.models.model import Array
 from switchlib.models.transition import Course
 from switchlib.rates import basin as basin_runs
-from switchlib.rates.basin import Basin, BasinRun, walk_in_basin
+from switchlib.rates.basin import BREAKS_DOWN, Basin, BasinRun, walk_in_basin
 
 # The run doubles in length until it has enough exits, and spans enough relaxation times.
 FIRST_JUMPS = 2**10
@@ -25,6 +27,8 @@ BURN_IN = 2  # relaxation times. That is enough, since a replica starts from a t
 ENTRY_ATTEMPTS = 200
 COMEBACK = 100_000  # jumps for which a run that reaches B is followed back,
 COMEBACK_PASSAGES = 10  # or this many passage times, if restarts would show in the rate
+DEAD_END_STEPS = 30  # the search for a way out of B goes this deep,
+DEAD_END_STATES = 5_000  # among this many states
 HOPELESS = 8  # so many in a row that do not come back
 
 
@@ -51,7 +55,9 @@ def survey(walker: Walker, way: Course, start: Array, first: float) -> Survey:
     """Find basin A from `start`, and watch it with the first interface at `first`."""
     state = _enter(walker, way, start)
     starts_in_b = orders(walker, start[None])[0] >= way.b
-    basin = Basin(way.a, first, way.b, state if starts_in_b else start, COMEBACK, homes=state[None])
+    basin = Basin(way.a, first, way.b, state if starts_in_b else start, COMEBACK)
+    in_order = [walker.jumps.variables.index(name) for name in names(walker.watch.order)]
+    watched = sorted({*walker.jumps.read, *in_order})
     phase = INSIDE
     jumps = FIRST_JUMPS
     is_absorbing = False
@@ -59,13 +65,14 @@ def survey(walker: Walker, way: Course, start: Array, first: float) -> Survey:
         run = walk_in_basin(walker, basin, state, phase, most=jumps, every=jumps // GRID | 1)
         if run.stranded and not is_absorbing:
             is_absorbing = is_dead_end(walker, run.stranded[-1])
-        if is_absorbing or len(run.stranded) == run.arrivals >= HOPELESS:
+        never_returns = run.arrivals >= HOPELESS and len(run.stranded) == run.arrivals
+        if is_absorbing or never_returns:
             basin = basin._replace(comeback=0)
         is_long = jumps >= FEWEST_JUMPS or run.arrivals >= MANY_ARRIVALS
         if is_long and len(run.exits) >= FEWEST_EXITS:
-            series = _at_even_times(run)
+            typical = _at_even_times(run)
             lags = np.ones(len(state))
-            lags[walker.jumps.read] += _correlation_lags(series[:, walker.jumps.read])
+            lags[watched] += _correlation_lags(run.samples[typical][:, watched])
             relaxation = lags.max() * run.duration / GRID
             is_enough = len(run.exits) >= ENOUGH_EXITS and run.duration >= ENOUGH_RELAXATIONS * relaxation
             if is_enough or jumps >= MOST_JUMPS:
@@ -74,9 +81,9 @@ def survey(walker: Walker, way: Course, start: Array, first: float) -> Survey:
         phase = run.phase
         jumps *= 2
 
-    homes = series[orders(walker, series) < way.a]
     basin = basin._replace(
-        homes=homes if len(homes) else basin.homes,
+        typical=run.samples[typical],
+        typical_phases=run.sample_phases[typical],
         burn_in=BURN_IN * min(relaxation, run.duration / ENOUGH_RELAXATIONS),
         events_per_time=run.jumps / run.duration,
     )
@@ -85,7 +92,7 @@ def survey(walker: Walker, way: Course, start: Array, first: float) -> Survey:
         basin=basin,
         exits=run.exits,
         flux=len(run.exits) / run.duration,
-        unevenness=gaps.var() / gaps.mean() ** 2,
+        unevenness=np.var(gaps / gaps.mean()),
         relaxation=relaxation,
         slowest=walker.jumps.variables[lags.argmax()],
         is_absorbing=is_absorbing,
@@ -98,12 +105,23 @@ def orders(walker: Walker, states: Array) -> Array:
 
 
 def is_dead_end(walker: Walker, state: Array) -> bool:
-    """Whether a run from a state in B goes on to states where no reaction can lower the order."""
-    end = walker.run(state[None], most=COMEBACK).states[0]
-    states = walker.trace(end, high=np.inf, most=FIRST_JUMPS)
-    rows, channels = np.nonzero(walker.jumps.rates(states))
-    after = orders(walker, states[rows] + walker.jumps.changes[channels])
-    return not np.any(after < orders(walker, states)[rows])
+    """Whether a run from a state in B goes on to where no chain of reactions lowers the order."""
+    jumps = walker.jumps
+    try:
+        layer = walker.run(state[None], most=COMEBACK).states
+        known = empty_set(DEAD_END_STATES, len(state))
+        add_all(known, layer)
+        for _ in range(DEAD_END_STEPS):  # a search by breadth, since the way out may be slow
+            rows, channels = np.nonzero(jumps.rates(layer))
+            after = layer[rows] + jumps.changes[channels]
+            if np.any(orders(walker, after) < orders(walker, layer)[rows]):
+                return False
+            size = known.size[0]
+            add_all(known, after)
+            layer = known.states[size : known.size[0]]
+    except BREAKS_DOWN:
+        pass
+    return True
 
 
 def _enter(walker: Walker, way: Course, start: Array) -> Array:
@@ -121,8 +139,9 @@ def _enter(walker: Walker, way: Course, start: Array) -> Array:
 
 
 def _at_even_times(run: BasinRun) -> Array:
+    """Which sample holds at each of some evenly spaced moments."""
     moments = np.linspace(run.sample_times[0], run.duration, GRID)
-    return run.samples[np.searchsorted(run.sample_times, moments, side="right") - 1]
+    return np.searchsorted(run.sample_times, moments, side="right") - 1
 
 
 def _correlation_lags(series: Array) -> Array:

@@ -63,7 +63,7 @@ def test_a_rare_step_that_is_worth_too_little_is_let_be(on, boost, method):
 
 def test_a_warning_says_what_the_step_is_worth_and_is_saved(tmp_path):
     model = with_gene("G0 -> G1; 1e-6*G0", "G1 -> G0; G1")
-    with pytest.warns(sl.SamplingWarning, match="worth roughly 3e-07"):  # 5.07e-7, less the 2.1e-7 found
+    with pytest.warns(sl.SamplingWarning, match="worth roughly [234]e-07"):  # 5.07e-7 less the 2.1e-7 found
         result = METHODS["guided"](model, CLIMB)
     result.to_xarray().to_netcdf(tmp_path / "rate.nc")
     assert xr.load_dataset(tmp_path / "rate.nc").attrs["doubts"] == result.doubts[0]

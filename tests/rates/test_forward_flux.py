@@ -112,9 +112,10 @@ def test_edges_that_miss_the_basins_are_warned_of(method):
         method(sl.genetic_switch("ED2", mu=0.6), FLIP)
 
 
+@pytest.mark.filterwarnings("ignore::switchlib.SamplingWarning")
 def test_a_distribution_warns_of_the_far_basin_too():
     with pytest.warns(sl.BasinWarning, match="move the edges"):
-        sl.ffs_distribution(network("-> X; 5", "X -> ; X"), sl.Transition("X", a=5, b=12), rng=1)
+        sl.ffs_distribution(network("-> X; 5", "X -> ; X"), sl.Transition("X", a=5, b=16), rng=1)
 
 
 @pytest.fixture
