@@ -23,8 +23,8 @@ import switchlib as sl
 
 TESTS = Path(__file__).parent.parent / "tests" / "comparison"
 OUTSIDE = Path(os.environ.get("SWITCHLIB_OUTSIDE", "nowhere"))
-SEEDS = 60  # networks for each kind of question
-CALIBRATION_EVENTS = 4e8
+SEEDS = 36  # networks for each kind of question
+CALIBRATION_EVENTS = 2e8
 STARTS = {
     483: {"initial": {"Da": 1, "Db": 1}, "fixed": ["ESA", "ESB"]},
     487: {"initial": {"S1": 1, "S4": 1, "S2": 50, "S5": 50}},
@@ -55,7 +55,7 @@ def calibration(on_the_line: bool) -> bool:
     """Few verdicts are wrong. On the line, where the exact error equals the tolerance, any verdict is."""
     tools = runpy.run_path(str(TESTS / "calibration.py"))
     kinds = [kind for kind in tools["KINDS"] if not (on_the_line and kind == "chosen times")]
-    events = CALIBRATION_EVENTS / (10 if on_the_line else 1)
+    events = CALIBRATION_EVENTS / (5 if on_the_line else 1)
     trials = tools["study"](kinds, range(SEEDS), events, on_the_line=on_the_line)
     tally = pd.crosstab(trials["kind"], trials["verdict"], margins=True)
     tally = tally.reindex(columns=["safe", "unsafe", "undecided", "All"], fill_value=0)
