@@ -208,14 +208,13 @@ def _ladder(
         elif twin is not subject:
             subject.cheaper.insert(0, twin)
     for master in masters:
-        if (
-            len(master.rungs) == 1 and not master.failure
-        ):  # nothing else stands between it and the full network
+        if master.rungs == [full] and not master.failure:
             _add_stand_in(master, len(subjects) + master.number)
     return subjects
 
 
 def _add_stand_in(master: Subject, number: int) -> None:
+    """Give a rung to a reduction that has only the full network above it, if that is far dearer."""
     full, model = master.rungs[0], master.model
     assert isinstance(model, ReducedModel)
     if factor := slowing_for(full.event_rate / master.event_rate if master.event_rate else 0):

@@ -189,19 +189,16 @@ class Subject:
         found: Solution | Missing | None = next(
             (outcome for outcome in tried if isinstance(outcome, Missing) and outcome.is_dear), None
         )
-        self._solutions[transition, times] = found = (
-            found
-            or self.attempt(
-                "master equation",
-                lambda: solve_only(
-                    self.model.replace(),  # a copy, so that a refusal leaves work for sampling
-                    transition,
-                    None if times is None else np.array(times),
-                    long_run=times is None and (transition is None or question.asks_rate),
-                    tolerance=question.exact_error,
-                    max_memory=question.max_memory * (1 if times is None else TIMES_MEMORY),
-                ),
-            )
+        self._solutions[transition, times] = found = found or self.attempt(
+            "master equation",
+            lambda: solve_only(
+                self.model.replace(),  # a copy, so that a refusal leaves work for sampling
+                transition,
+                None if times is None else np.array(times),
+                long_run=times is None and (transition is None or question.asks_rate),
+                tolerance=question.exact_error,
+                max_memory=question.max_memory * (1 if times is None else TIMES_MEMORY),
+            ),
         )
         return found
 

@@ -20,6 +20,7 @@ def row_of(subject: Subject, findings: list[Finding]) -> dict[str, Any]:
         return {"verdict": "failed", "note": subject.failure}
     row: dict[str, Any] = {"speed_up": _speed_up(subject.rungs[0], subject), "events": subject.events}
     covers: list[str] = []
+    doubts = []  # about its own values, which show even where there is nothing to compare them with
     for finding in findings:
         criterion, estimate = finding.criterion, finding.estimate
         against = finding.reference.name if estimate.method else ""
@@ -30,12 +31,14 @@ def row_of(subject: Subject, findings: list[Finding]) -> dict[str, Any]:
             covers[:0] = [criterion.covers(finding.reference, subject)] if estimate.method else []
         elif isinstance(criterion, Passages):
             row |= passage_columns(criterion, subject)
+            own = criterion.known(subject)
+            doubts += [own.doubt] if own.method else []
             row |= {"ratio": estimate.value, "ratio_error": estimate.error}
             row |= {"rate_against": against, "rate_verdict": _worded(finding)}
             covers += [criterion.name] if estimate.method else []
     worst = max(findings, key=_severity)
     notes = [_note(finding, is_lost=worst.verdict() == "unsafe") for finding in findings]
-    note = " ".join(dict.fromkeys(filter(None, notes)))
+    note = " ".join(dict.fromkeys(filter(None, [*notes, *doubts])))
     return row | {"verdict": _worded(worst), "covers": " and ".join(covers), "note": note}
 
 

@@ -128,12 +128,14 @@ def test_listed_averages_are_charged_and_the_shortcut_is_free():
 
 
 @pytest.mark.slow
-def test_a_network_like_phage_lambda_within_small_budgets(phage):
-    result = sl.compare(phage(), max_memory=1e8, max_events=2e7, max_work=2e4, rng=1)
+def test_a_small_phage_lambda_is_too_stable_without_its_binding(phage):
+    """`make verdicts` has it at full size."""
+    flip = sl.Transition("lead", a=128, b=-72)
+    result = sl.compare(phage(0.8), flip, times=[1], max_memory=5e7, max_events=2e8, rng=1)
     whole = result.table.loc["dimerisation + binding (master)"]
-    assert result.observable == "repressor" and whole["slow_variables"].count(",") == 1
-    assert whole["speed_up"] > 30 and whole["verdict"] in ("safe", "undecided")
-    assert result.table.loc["binding (master)", "verdict"] != "failed"  # its averages are nearly free
+    assert whole["slow_variables"].count(",") == 1 and whole["speed_up"] > 10
+    assert whole["rate_verdict"] == f"unsafe against {PAIRS}" and whole["ratio"] < 1
+    assert "failed" not in set(result.table["verdict"])
 
 
 def test_poor_basins_are_reported():

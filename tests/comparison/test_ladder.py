@@ -41,6 +41,18 @@ def test_with_the_full_network_out_of_reach_a_row_is_judged_against_the_next_run
     assert top["verdict"] not in ("safe", "unsafe") and "max_events" in top["note"] and top["rate"] > 0
 
 
+@pytest.mark.parametrize(("speed", "verdict"), [(1e7, "safe against the network with"), (3, "undecided")])
+def test_a_slowed_network_stands_in_for_a_stiff_one_and_can_only_vouch(speed, verdict):
+    """A bystander makes the network stiff. Slowing its group slows the promoter too, whose speed matters."""
+    lines = ["U -> V; 1e7*U", "V -> U; 1e7*V", f"G -> H; {speed}*G", f"H -> G; {speed}*H"]
+    net = network(*lines, "-> X; 20*G", "X -> ; X", initial={"U": 1, "G": 1})
+    options = {"fast": ["r0", "r1", "r2", "r3"], "observable": "X", "times": [1], "max_memory": 1}
+    result = sl.compare(net, max_events=4e7, rng=1, **options)
+    row = result.table.iloc[1]
+    assert row["verdict"].startswith(verdict) and row["distance_against"].endswith("times slower")
+    assert result.recommended is None and "max_events" in row["note"]
+
+
 @pytest.mark.parametrize("transition", [None, sl.Transition("X", a=10, b=25)], ids=["distance", "rate"])
 def test_events_go_to_the_close_call(transition):
     close = births(10.12 if transition else 11.4)
