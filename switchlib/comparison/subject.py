@@ -24,7 +24,7 @@ from switchlib.seeds import stream_key
 
 EXACT_ERROR = 0.05  # of the tolerance: what is asked of the solver
 FINEST_ERROR = 1e-10  # that the solver can be asked for
-TIMES_MEMORY = 0.1  # of max_memory, for a solution at given times, where each state costs far more time
+TIMES_MEMORY = 0.02  # of max_memory, for a solution at given times, where each state costs far more time
 SPEED_RUNS = 8  # behind an event rate,
 SPEED_TIMES = 100  # each seen about this often
 Result = TypeVar("Result")
@@ -173,7 +173,12 @@ class Subject:
         return self._solved(self.transition, None) if self.transition else None
 
     def at_times(self, times: Array) -> Solution | None:
-        """The exact distributions at these times."""
+        """The exact distributions at these times.
+
+        A refusal is slow, so times that `compare` chose are tried only where the long run has fitted.
+        """
+        if self.question.times is None and not self.long_run:
+            return None
         return self._solved(None, tuple(times))
 
     def _solved(self, transition: Transition | None, times: tuple[float, ...] | None) -> Solution | None:
