@@ -49,6 +49,7 @@ class Guided(Method):
     walkers: float
     stride: int
     power: float
+    erratic_variance = 0.5
 
     def replica(self, walker: Walker, rng: np.random.Generator, effort: float) -> Replica:
         run = run_in_basin(walker, rng, self.basin, effort * self.duration)
@@ -70,10 +71,9 @@ class Guided(Method):
         for jumps in steering.strides(self.stride):
             moving = np.flatnonzero(is_moving)
             starts = states[moving]
-            shares = weights[moving] / walker.guide_values(starts) / count  # for the checks alone
             ends = walker.run(starts, high=self.basin.b, most=jumps, steered=True)
             steering.check_for_traps(walker, self.basin, ends)
-            stages.append(Stage(starts, moving, shares, ends))
+            stages.append(Stage(starts, moving, weights[moving] / count, ends))
             states[moving] = ends.states
             weights[moving] *= ends.weights
             is_moving[moving] = ends.outcomes == OUT_OF_JUMPS

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ class Stage(NamedTuple):
 
     starts: Array
     parents: Array  # which of the walks before, or of the exits, each goes on from
-    shares: Array  # of all the ways out of A, how many each stands for
+    shares: Array  # of all the ways out of A, how many each stands for, times any guide's g at its start
     ends: Ends
     tally: Tally | None = None
 
@@ -45,6 +45,8 @@ class Method(ABC):
 
     basin: Basin
     duration: float
+    # A pilot whose replicas have a larger relative variance is a poor guide to the effort that is needed.
+    erratic_variance: ClassVar[float] = np.inf
 
     @abstractmethod
     def replica(self, walker: Walker, rng: np.random.Generator, effort: float) -> Replica:

@@ -64,9 +64,10 @@ def _effort_needed(runner: Runner, walkers: Walkers, method: Method, rel_error: 
                 f"{runner.budget:.0e}. Raise max_events= or rel_error=."
             )
         is_large_enough = SLACK * effort > PILOT_SHARE * needed
-        if is_large_enough:
+        is_erratic = REPLICAS * pilot.rel_error**2 > method.erratic_variance
+        if is_large_enough and not (is_erratic and 2 * SLACK * effort < needed):
             break
-        effort = PILOT_SHARE * needed
+        effort = max(PILOT_SHARE * needed, 2 * effort)
     return max(needed, effort)
 
 

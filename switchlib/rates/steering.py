@@ -24,6 +24,7 @@ LEAST_POWER = 0.5  # but no more than this
 WALKERS = 4  # in a replica of effort 1, under a good guide
 BASIN_SHARE = 2  # events in the basin for each event of those walkers
 ROUNDS = 12  # a typical path is cut into this many rounds, with a look at the weights between them
+LOOKS = 4  # and this many more for each resampling
 MAX_JUMPS = 200_000_000  # of one walker
 LEAST_EVEN = 0.7  # resample when the effective share of the walkers falls under this
 LOOSEST_ERROR = 0.1  # with less effort, a poor guide's estimates are too skewed for their error bars
@@ -61,7 +62,7 @@ def tune(
 
     # The more often the weights grow uneven, the more walkers it takes, and the closer a watch.
     count = WALKERS + trial.resamplings
-    rounds = ROUNDS * (1 + trial.resamplings)
+    rounds = ROUNDS + LOOKS * trial.resamplings
     # The walkers' variance grows with the resamplings, and the best share of the work with its root.
     basin_jumps = BASIN_SHARE * count * trial.length / math.sqrt(1 + trial.resamplings)
     basin = found.basin_for(found.flux * trial.chance, rel_error)
@@ -104,7 +105,8 @@ def strides(first: int) -> Iterator[int]:
 
 def are_uneven(weights: Array) -> bool:
     """Whether the effective sample size, (sum w)**2 / sum w**2, has fallen too far."""
-    return bool(weights.any() and LEAST_EVEN * np.mean((weights / weights.mean()) ** 2) > 1)
+    shares = weights / (weights.sum() or 1.0)
+    return bool(LEAST_EVEN * len(shares) * (shares @ shares) > 1)
 
 
 def check_for_traps(walker: Walker, basin: Basin, ends: Ends) -> None:

@@ -66,12 +66,14 @@ def summarise(walker: Walker, rng: np.random.Generator, replica: Replica, b: flo
         restarts=len(run.stranded),
         arrivals=run.arrivals,
         in_basin=Visits(run.samples, jumps, jumps / run.duration),
-        on_the_way=_visits(rng, stages, len(run.exits) / run.duration, len(run.end)),
+        on_the_way=_visits(walker, rng, stages, len(run.exits) / run.duration, len(run.end)),
         state_in_b=np.vstack([run.exits[:0], *in_b])[-1:].copy(),
     )
 
 
-def _visits(rng: np.random.Generator, stages: list[Stage], exit_flux: float, width: int) -> Visits:
+def _visits(
+    walker: Walker, rng: np.random.Generator, stages: list[Stage], exit_flux: float, width: int
+) -> Visits:
     """Some of the walks, each represented by its start."""
     if not stages:
         return Visits(np.zeros((0, width)), np.zeros(0), np.zeros(0))
@@ -81,7 +83,7 @@ def _visits(rng: np.random.Generator, stages: list[Stage], exit_flux: float, wid
     jumps = lengths[chosen] * len(lengths) / len(chosen)
     starts = np.concatenate([stage.starts for stage in stages])[chosen]
     shares = np.concatenate([stage.shares for stage in stages])[chosen]
-    return Visits(starts, jumps, exit_flux * shares * jumps)
+    return Visits(starts, jumps, exit_flux * shares / walker.guide_values(starts) * jumps)
 
 
 class Sample(NamedTuple):
