@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from switchlib.comparison.blind_spots import FEWEST_EVENTS
 from switchlib.comparison.distance import Distribution, distance, farthest_run
 from switchlib.comparison.estimate import Missing
 from switchlib.comparison.proposals import fixes
@@ -80,13 +81,16 @@ class Surveys:
 
 
 def choose_horizon(full: Subject, surveys: Surveys) -> Horizon:
-    """The long run if the network has one in which the observable moves, and otherwise times on its way."""
+    """The long run if the observable moves in it and it is in reach, and otherwise times on the way."""
     solved = full.witness and full.witness.long_run
-    if solved and _moves(solved, full.question.observable):
+    goes_on = bool(solved and _moves(solved, full.question.observable))
+    if goes_on and (full.long_run or full.question.asks_rate):
         return Horizon(None)
     survey = surveys.of(full)
-    if not solved and survey.has_settled and not survey.has_stopped:
+    if survey.has_settled and (goes_on or not (solved or survey.has_stopped)):
         return Horizon(None)
+    if goes_on and full.witness and full.witness.event_rate * survey.affordable < FEWEST_EVENTS:
+        return Horizon(None)  # runs would show nothing at any time, and the solved reductions can be compared
     if full.long_run and not survey.has_stopped:
         # A stiff network can be solved further than it can be run, and its reductions show how far to look.
         quick = min([full, *full.cheaper], key=lambda subject: np.nan_to_num(subject.event_rate, nan=np.inf))
@@ -97,9 +101,8 @@ def choose_horizon(full: Subject, surveys: Surveys) -> Horizon:
     affordable = surveys.of(full).affordable
     if survey.has_stopped and (times[-1] <= affordable or full.at_times(times)):
         return Horizon(times, ENDS)
-    return Horizon(
-        survey.times(earliest, affordable), ENDS_LATER if solved or survey.has_stopped else GOES_ON
-    )
+    comes_to_rest = survey.has_stopped or (solved and not goes_on)
+    return Horizon(survey.times(earliest, affordable), ENDS_LATER if comes_to_rest else GOES_ON)
 
 
 def has_settled(values: Array) -> bool:

@@ -95,6 +95,7 @@ class Subject:
     cost_of_rate: float = 0.0  # the events for a rough one, as far as that is known
     events: int = 0
     _samples: int = 0
+    _overwork: Missing | None = None
     _solutions: dict[Any, Solution | Missing] = field(default_factory=dict)
 
     def attempt(self, task: str, work: Callable[[], Result]) -> Result | Missing:
@@ -105,9 +106,10 @@ class Subject:
             warnings.simplefilter("always", UserWarning)
             try:
                 outcome = work()
+            except OverBudget as error:
+                outcome = Missing(str(error), is_overworked=True)
             except (LimitError, SamplingError) as error:
-                is_dear = isinstance(error, LimitError) and not isinstance(error, OverBudget)
-                outcome = Missing(str(error), is_dear)
+                outcome = Missing(str(error), is_dear=isinstance(error, LimitError))
             except ValueError as error:
                 if not self.number:  # a fault of the network or of the question
                     raise
@@ -136,12 +138,16 @@ class Subject:
         allowed = int(min(most, budget.left))
         if allowed < 1:
             return Missing("The events are spent. Raise max_events=.", is_dear=True)
+        for twin in (other for other in self.cheaper if other in self.rungs):
+            if twin._overwork:  # the same variables would need averages in as many states
+                return twin._overwork
         self._samples += 1
         seed = int(stream_key(self.question.seed, self.number, self._samples)[0] >> np.uint64(1))
         options |= {"rng": seed, "max_events": allowed, **self.question.cores}
         found: Any = self.attempt(task, lambda: sampler(self.model, *args, **options))
         if isinstance(found, Missing):
             budget.spent += allowed * found.is_dear
+            self._overwork = found if found.is_overworked else self._overwork
         else:
             budget.spent += events_of(found)
             self.events += events_of(found)
