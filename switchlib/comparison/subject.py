@@ -27,6 +27,7 @@ FINEST_ERROR = 1e-10  # that the solver can be asked for
 TIMES_MEMORY = 0.02  # of max_memory, for a solution at given times, where each state costs far more time
 SPEED_RUNS = 8  # behind an event rate,
 SPEED_TIMES = 100  # each seen about this often
+PILOT_PART = 0.1  # less of the pilot run than this has too few states to give one
 Result = TypeVar("Result")
 
 
@@ -217,7 +218,10 @@ class Subject:
     def event_rate(self) -> float:
         """Events per unit of time, near the start."""
         is_reduction = isinstance(self.model, ReducedModel) and self.model.network is self.rungs[0].model
-        found = self.attempt("speed", self._events_along_pilot if is_reduction else self._events_in_runs)
+        is_covered = self._short_time >= PILOT_PART * self.question.pilot.duration
+        found = self.attempt(
+            "speed", self._events_along_pilot if is_reduction and is_covered else self._events_in_runs
+        )
         return np.nan if isinstance(found, Missing) else found
 
     @property

@@ -120,9 +120,9 @@ def test_a_count_that_grows_for_ever_is_judged_at_named_times():
 
 
 def test_a_long_run_beyond_the_reach_of_runs_gives_way_to_named_times():
-    lines = ["U -> V; U", "V -> U; V", "-> X; 0.002*U", "X -> ; 1e-4*X"]
+    lines = ["U -> V; U", "V -> U; V", "-> X; 0.01*U", "X -> ; 1e-4*X"]
     net = network(*lines, initial={"U": 100})
-    result = sl.compare(net, fast=["r0", "r1"], observable="X", max_memory=3e6, max_events=1e9, rng=1)
+    result = sl.compare(net, fast=["r0", "r1"], observable="X", max_memory=1e7, max_events=1e9, rng=1)
     assert result.times[-1] < 1e4 and result.recommended == "r0, r1 (master)"
 
 
