@@ -63,7 +63,7 @@ def walk_direct(
     store(machine.words, words)
     machine.status[NOW] = now
     machine.status[DUE] = due
-    machine.status[WAIT] = wait
+    machine.status[WAIT] = wait if tally else due - now  # only a tally needs it exactly, which costs time
     machine.status[ORDER] = order_of(machine)
     return jumps
 

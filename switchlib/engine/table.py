@@ -98,7 +98,7 @@ def walk_table(
     machine.words[SPARE] = u64(0) if timed else bits
     machine.status[NOW] = now
     machine.status[DUE] = due
-    machine.status[WAIT] = wait
+    machine.status[WAIT] = wait if tally else due - now  # only a tally needs it exactly, which costs time
     machine.status[ORDER] = row.order
     return most - left
 
