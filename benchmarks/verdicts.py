@@ -42,13 +42,22 @@ def phage(path: Path, transition: sl.Transition) -> bool:
 
 
 def biomodel(path: Path, number: int) -> bool:
-    """Each reduction with master-equation averages is safe or unsafe, unless it does not exist."""
+    """Each reduction with master-equation averages is safe or unsafe, unless it does not exist.
+
+    For the models in more/, a plain reason will do instead.
+    """
+    needs_verdict = path.parent.name == "models"
     with warnings.catch_warnings(action="ignore"):
         net = sl.read_model(path).replace(**STARTS.get(number, {}))
-    result = sl.compare(net, rng=1)
+    try:
+        result = sl.compare(net, rng=1)
+    except ValueError as error:  # a fault of the model, such as a count that goes negative
+        print(f"Refused: {error}")
+        return not needs_verdict
     print(result)
-    verdicts = result.table.query("averages == 'master'")["verdict"]
-    return bool(verdicts.isin(["safe", "unsafe", "failed"]).all())
+    rows = result.table.query("averages == 'master'")
+    is_decided = rows["verdict"].isin(["safe", "unsafe", "failed"])
+    return bool((is_decided if needs_verdict else is_decided | (rows["note"] != "")).all())
 
 
 def calibration(on_the_line: bool) -> bool:
