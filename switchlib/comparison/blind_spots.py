@@ -1,5 +1,6 @@
 """Signs that plain runs have missed part of the long run, so that their agreeing proves little."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -13,6 +14,9 @@ from switchlib.models.transition import course
 
 FEWEST_EVENTS = 100  # in a run, for slow reactions to have shown what they do
 LASTING = 0.1  # of a run: a change that lasts this long matters, even if no run has made it
+WELL_SAMPLED = 30  # firings in all the passages, which then show in their scatter
+DELAY = 0.02  # of a usual passage: what an unseen reaction may add to the mean
+OUTLIER = 0.2  # of the sum of all the passage times: too much for one
 VISITORS = 0.5  # the share of the runs that must get to a basin, for its weight to have settled
 STARTS = 40  # of the search for stable states
 MOST_SPECIES = 100  # that search grows as the cube of their number
@@ -37,26 +41,49 @@ def blind_spot(subject: Subject, runs: Array, duration: float) -> str:
         order = model.values([way.order], states).reshape(len(runs), -1)
         if np.mean((order.min(axis=1) < way.a) & (order.max(axis=1) >= way.b)) < VISITORS:
             return "Most runs did not visit both basins."
-    some = states[:: max(len(states) // LOOKS, 1)]
-    if reaction := _rare_and_lasting(model, some, duration):
-        return f"Reaction {reaction!r} is too rare for the runs, and what it does would last."
+    for reaction, _, lifetimes in _rare_reactions(model, states, duration, fewer_than=1):
+        if lifetimes.max(initial=0) > LASTING * duration:
+            return f"Reaction {reaction!r} is too rare for the runs, and what it does would last."
     if isinstance(model, Network) and (point := _unvisited_stable_state(model, runs)):
         return f"The rate equations are stable at {point}, where most runs did not go."
     return ""
 
 
-def _rare_and_lasting(model: Model, states: Array, duration: float) -> str | None:
-    """A channel that fires less than once in a run, and is about as slow to be undone."""
+def long_delay(model: Model, states: Array, times: Array) -> str:
+    """A doubt if rare long waits could sway the mean of some passage `times`, whose runs met `states`."""
+    if times.max() > OUTLIER * times.sum():
+        return "A few passages took far longer than the rest."
+    usual = float(np.median(times))
+    for reaction, firings, lifetimes in _rare_reactions(model, states, usual, WELL_SAMPLED / len(times)):
+        if firings * lifetimes[model.jumps.read].max(initial=0) > DELAY * usual:
+            return f"Reaction {reaction!r} is too rare for the runs, and could hold one up for long."
+    return ""
+
+
+def _rare_reactions(
+    model: Model, states: Array, duration: float, fewer_than: float
+) -> Iterator[tuple[str, float, Array]]:
+    """Channels that fire fewer than so many times in a run, and those that only they make possible.
+
+    With each come its firings, and for each variable how long it then keeps a value that no run had.
+    """
+    states = states[:: max(len(states) // LOOKS, 1)]
     rates = model.propensities(states)
     firings = duration * rates.mean(axis=0)
-    for channel in np.flatnonzero((firings > 0) & (firings < 1)):
+    rare = np.flatnonzero((firings > 0) & (firings < fewer_than))
+    steps = [(channel, firings[channel], states[rates[:, channel].argmax()]) for channel in rare]
+    is_known = firings > 0
+    for channel, count, before in steps:  # which grows
         change = model.changes[channel]
-        after = states[rates[:, channel].argmax()] + change
+        after = before + change
+        next_rates = model.propensities(after)[0]
         is_new = (after > states.max(axis=0)) | (after < states.min(axis=0))
-        undoing = model.propensities(after)[0] @ (model.changes * change < 0)
-        if np.any(undoing[is_new] * LASTING * duration < 1):
-            return model.channels[channel].name
-    return None
+        undoing = next_rates @ (model.changes * change < 0)
+        lifetimes = np.divide(1, undoing, out=np.full(len(undoing), np.inf), where=undoing > 0)
+        yield model.channels[channel].name, count, np.where(is_new & (change != 0), lifetimes, 0.0)
+        for later in np.flatnonzero((next_rates > 0) & ~is_known):
+            is_known[later] = True
+            steps.append((later, count * next_rates[later] / next_rates[firings == 0].sum(), after))
 
 
 def _unvisited_stable_state(network: Network, runs: Array) -> str | None:

@@ -247,7 +247,10 @@ def _full_row(full: Subject, passages: Passages | None, distributions: Distribut
     notes = [distributions.horizon.reason]
     if passages:
         own = passages.estimate(full)
-        notes.append(own.doubt if own.method else f"No {passages.name} for the full network: {own.doubt}")
+        if not own.method:
+            notes.append(f"No {passages.name} for the full network: {own.doubt}")
+        elif own.doubt:
+            notes.insert(0, f"That {passages.name} is in doubt. {own.doubt}")
         row |= passage_columns(passages, full)
     if look := distributions.shown(full):
         row["distance_method"] = look.method

@@ -6,11 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from switchlib.comparison.blind_spots import long_delay
 from switchlib.comparison.estimate import Estimate, Missing, both
 from switchlib.comparison.subject import Allowance, Question, Subject
+from switchlib.models.model import Array
+from switchlib.models.transition import course
 from switchlib.rates.forward_flux import ffs
 from switchlib.rates.guided import guided_rate
 from switchlib.sampling.passage import first_passage_times
+from switchlib.sampling.simulate import simulate
 
 FIRST_LOOKS = 1.25  # of max_events, so that some are left when the full network has taken all that it may
 CLOSER_LOOKS = 0.25  # of max_events
@@ -20,6 +24,8 @@ NEXT_COST = 4  # at this many times the events
 MATTERS = 0.7  # of the larger error of two; halving a smaller one does little for their ratio
 EASIER = 5  # a model may need this many times less time than an unrelated one, if its guide is better
 TRIAL_RUNS = 4  # plain passages, to see what the rest would cost
+WATCHED_RUNS = 16  # that show which reactions can fire on the way,
+WATCHED_TIMES = 100  # each seen this often
 OVERSHOOT = 1.5  # more passages than an exponential wait needs on average, to be sure of the error
 
 
@@ -199,7 +205,24 @@ class Passages:
                 return Missing("Some runs end without reaching B. Give times= instead.")
         times = found["time"].values
         stderr = float(times.std(ddof=1) / np.sqrt(runs))
-        return Measured(Estimate(float(times.mean()), stderr, "runs"), found.attrs["events"])
+        doubt = self._delay_doubt(subject, times, found.attrs["events"])
+        return Measured(Estimate(float(times.mean()), stderr, "runs", doubt), found.attrs["events"])
+
+    def _delay_doubt(self, subject: Subject, times: Array, events: int) -> str:
+        """From the states that a few more runs pass through on their way to B."""
+        model = subject.model
+        clock = np.linspace(0, np.median(times), WATCHED_TIMES)
+        runs = subject.sample(
+            "passage time", self._budget(subject), events + 1, simulate, clock, runs=WATCHED_RUNS
+        )
+        states = model.initial_state[None]
+        if not isinstance(runs, Missing):
+            way = course(model, subject.transition, needs_a=False)
+            states = model.as_states(runs)
+            is_in_b = model.values([way.order], states).reshape(WATCHED_RUNS, -1) >= way.b
+            states = states[~np.maximum.accumulate(is_in_b, axis=1).ravel()]
+        doubt = long_delay(model, states, times) if len(states) else ""
+        return doubt and f"{doubt} Raise max_memory= for an exact answer, or give times= instead."
 
 
 def _relative(estimate: Estimate) -> float:

@@ -128,3 +128,21 @@ def test_a_rare_step_leaves_agreement_undecided_only_if_it_would_last(back, verd
     net = network("G -> H; 1e-9*G", f"H -> G; {back}*H", "-> X; 10 + 60*H", "X -> ; X", initial={"G": 1})
     options = {"observable": "X", "fast": [], "max_memory": 1, "max_events": 1e8, "rng": 1}
     assert sl.compare(net, candidates=[births(10)], **options).table.loc[OTHER, "verdict"] == verdict
+
+
+@pytest.mark.parametrize(("stall", "verdict"), [(4e-4, "undecided"), (4e-9, "safe")])
+def test_a_rare_long_pause_puts_a_sampled_passage_time_in_doubt(stall, verdict):
+    lines = ["E -> F; 50*E", "F -> E; 50*F", "-> X; 2*F", f"F -> Z; {stall}*F", "Z -> E; 1e-4*Z"]
+    options = {"fast": [], "candidates": [network("-> X; 1")], "times": [1], "max_memory": 1}
+    for seed in range(3):
+        result = sl.compare(network(*lines, initial={"E": 1}), sl.Transition("X", b=5), rng=seed, **options)
+        row = result.table.loc[OTHER]
+        assert row["rate_verdict"] == verdict and ("max_memory" in row["note"]) == (verdict == "undecided")
+
+
+def test_a_lasting_state_two_rare_steps_away_is_noticed():
+    lines = ["G0 -> G1; 1e-6*G0", "G1 -> G0; G1", "G1 -> G2; G1", "G2 -> G0; 1e-8*G2"]
+    lines += ["-> M; 10 - 9.5*G2", "M -> ; 20*M", "-> P; M*(10 + 190*G2)", "P -> ; P"]
+    options = {"observable": "P", "fast": ["r4", "r5"], "max_memory": 1, "max_events": 1e8}
+    result = sl.compare(network(*lines, initial={"G0": 1}), rng=1, **options)
+    assert result.recommended is None and "'r2' is too rare" in result.table["note"].iloc[1]
