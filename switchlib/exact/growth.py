@@ -14,13 +14,15 @@ from switchlib.models.model import Array
 class Step(NamedTuple):
     """Add the successors of states above the `threshold`, until there are at `most` so many states.
 
-    While there are fewer than `fewest`, lower the threshold, but not below the `floor`.
+    While there are fewer than `fewest`, lower the threshold, but not below the `floor`. No state is
+    guessed to weigh less than `least`.
     """
 
     threshold: float
     floor: float
     fewest: int
     most: int
+    least: float = 0.0
 
 
 class Growth(NamedTuple):
@@ -55,7 +57,9 @@ def grow(
     while threshold >= step.floor and size < step.fewest:
         heavy = waiting[growth.weights[waiting] > threshold]
         with walker.machine() as machine:
-            _expand(machine, growth, heavy[np.argsort(-growth.weights[heavy])], threshold, caution)
+            _expand(
+                machine, growth, heavy[np.argsort(-growth.weights[heavy])], threshold, caution, step.least
+            )
         waiting = np.append(waiting, np.arange(size, growth.known.size[0]))
         waiting, size = waiting[~growth.is_expanded[waiting]], growth.known.size[0]
         threshold = min(threshold, growth.weights[waiting].max(initial=0)) / 10
@@ -63,7 +67,9 @@ def grow(
 
 
 @kernel
-def _expand(machine: Machine, growth: Growth, layer: Array, threshold: float, caution: float) -> None:
+def _expand(
+    machine: Machine, growth: Growth, layer: Array, threshold: float, caution: float, least: float
+) -> None:
     """Go on from layer to layer, while there are heavy states."""
     while len(layer):
         first = growth.known.size[0]
@@ -71,7 +77,7 @@ def _expand(machine: Machine, growth: Growth, layer: Array, threshold: float, ca
             set_state(machine, growth.known.states[state])
             if growth.depths[state]:
                 guess = min(_balanced_weight(machine, growth, state), growth.heaviest_parent[state])
-                growth.weights[state] = caution * guess
+                growth.weights[state] = max(caution * guess, least)
             if growth.weights[state] > threshold:
                 _add_successors(machine, growth, state)
         layer = np.arange(first, growth.known.size[0])

@@ -101,7 +101,7 @@ class Truncation:
             if is_final or (error <= self.tolerance and not is_searching):
                 return outcome
             is_creeping = outcome.previous is not None and not _has_fallen(outcome.previous, answers)
-            guess = self._grow(answers, is_searching or is_creeping)
+            guess = self._grow(answers, is_searching, is_creeping)
 
     def _is_final(self, answers: Answers, previous: Answers | None) -> bool:
         """Whether the space cannot grow, or would grow to no purpose."""
@@ -155,14 +155,18 @@ class Truncation:
         most = max(MOST_GROWTH * len(self.space), FIRST_SIZE)
         return most if 1.5 * most < self.space.limit else self.space.limit  # the last step is no tiny one
 
-    def _grow(self, answers: Answers, is_forced: bool) -> Array:
+    def _grow(self, answers: Answers, is_searching: bool, is_creeping: bool) -> Array:
         space, size, floor = self.space, len(self.space), LOWEST_EDGE * STEP**2
         threshold = STEP * min(answers.weights[space.on_edge].max(initial=0), self.ready_edge)
         if self._is_ready(answers):
             threshold = min(threshold, 0.1 * self._slack * self.tolerance * answers.narrowest)
         most = self._most_states()
-        fewest = min(int(LEAST_GROWTH * size) + FIRST_SIZE // 5, most) if is_forced else size + 1
-        guess = space.grow(answers.weights, Step(max(threshold, floor), floor, fewest, most))
+        fewest = (
+            min(int(LEAST_GROWTH * size) + FIRST_SIZE // 5, most) if is_searching or is_creeping else size + 1
+        )
+        # While the edge stays heavy, guesses that dwindle to the floor must not stop the growth.
+        least = LOWEST_EDGE if is_creeping and not self._is_ready(answers) else 0.0
+        guess = space.grow(answers.weights, Step(max(threshold, floor), floor, fewest, most, least))
         if size < TRIAL_SIZE <= len(space) and self.doubts.cannot_fit(STEP * self.ready_edge):
             space.limit, self.is_hopeless = min(space.limit, HOPELESS_SIZE), True
         return guess

@@ -212,3 +212,14 @@ def test_overlapping_calls_leave_the_blas_threads_as_they_were(monkeypatch):
         first_is_in.wait(60)
         sl.solve(network(*poisson("X", 6)))
         assert [pool["num_threads"] for pool in threadpool_info()] == before
+
+
+def test_an_ever_growing_count_behind_a_fast_pair_is_given_up_in_few_rounds(monkeypatch):
+    lines = ["E -> F; 50*E", "F -> E; 50*F", "-> X; 2*F", "F -> Z; 4e-4*F", "Z -> E; 1e-4*Z"]
+    rounds = []
+    ask = truncation.ask
+    monkeypatch.setattr(truncation, "ask", lambda *args: rounds.append(1) or ask(*args))
+    exact = sl.solve(network(*lines, initial={"E": 1}), sl.Transition("X", b=5), max_memory=1e8)
+    # Six molecules take a time of 3 in F. That comes with 3 in E, and with 4e-4 * 3 pauses of 1e4.
+    assert exact.mean_first_passage_time == pytest.approx(3 + 3 + 12 + 1 / 50, rel=1e-3)
+    assert len(rounds) < 100
