@@ -7,6 +7,8 @@ from typing import Any
 
 import xarray as xr
 
+from switchlib.naming import fresh
+
 # Punctuation or a space at the start, a slash or a control character anywhere, or a space at the end.
 FORBIDDEN = re.compile(r"^[^\w\x80-\U0010ffff]|[/\x00-\x1f\x7f]| $")
 MAX_NAME_BYTES = 255
@@ -88,15 +90,8 @@ def _legal_names(names: Iterable[Any]) -> dict[str, str]:
     replacements = {}
     for name in texts:
         stem = _legal(name)
-        if stem == name:
-            continue
-        candidate = stem
-        number = 1
-        while candidate in taken:
-            number += 1
-            candidate = f"{stem}_{number}"
-        taken.add(candidate)
-        replacements[name] = candidate
+        if stem != name:
+            replacements[name] = fresh(stem, taken)
     return replacements
 
 

@@ -7,19 +7,18 @@ import numpy as np
 
 from switchlib.comparison.estimate import rounded_up
 from switchlib.comparison.subject import Subject
+from switchlib.exact.doubts import MAX_SPECIES, STARTS
 from switchlib.exact.rate_equations import RateEquations
 from switchlib.models.model import Array, Model
 from switchlib.models.network import Network
 from switchlib.models.transition import course
+from switchlib.rates.kicks import WELL_SAMPLED
 
 FEWEST_EVENTS = 100  # in a run, for slow reactions to have shown what they do
 LASTING = 0.1  # of a run: a change that lasts this long matters, even if no run has made it
-WELL_SAMPLED = 30  # firings in all the passages, which then show in their scatter
 DELAY = 0.02  # of a usual passage: what an unseen reaction may add to the mean
 OUTLIER = 0.2  # of the sum of all the passage times: too much for one
 VISITORS = 0.5  # the share of the runs that must get to a basin, for its weight to have settled
-STARTS = 40  # of the search for stable states
-MOST_SPECIES = 100  # that search grows as the cube of their number
 LOOKS = 2000  # states at which the propensities are worked out
 
 
@@ -87,7 +86,7 @@ def _rare_reactions(
 
 
 def _unvisited_stable_state(network: Network, runs: Array) -> str | None:
-    if len(network.species) > MOST_SPECIES:
+    if len(network.species) > MAX_SPECIES:
         return None
     with suppress(ValueError):
         points = RateEquations(network).fixed_points(starts=STARTS)

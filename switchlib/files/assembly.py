@@ -8,7 +8,7 @@ from typing import Any
 from switchlib.expressions.tree import Tree, evaluate, names, to_text
 from switchlib.files.document import at
 from switchlib.files.mathml import swap
-from switchlib.files.names import fresh, read_label
+from switchlib.files.names import read_label
 from switchlib.files.probes import spread
 from switchlib.files.reversible import split
 from switchlib.files.symbols import Symbols
@@ -16,6 +16,7 @@ from switchlib.files.units import check_units, declared_unit, how_to_convert, is
 from switchlib.models.jumps import MAX_COUNT
 from switchlib.models.network import Network
 from switchlib.models.reaction import Reaction
+from switchlib.naming import fresh
 
 Side = dict[str, int]
 

@@ -24,14 +24,3 @@ def read_label(element: Any) -> tuple[str, str]:
             name = unquote(label.getAttrValue("name"), errors="surrogatepass")
             return name, label.getAttrValue("direction")
     return element.getId(), ""
-
-
-def fresh(name: str, taken: set[str]) -> str:
-    """`name`, with a number added if it is taken. The result is taken from then on."""
-    candidate = name
-    number = 1
-    while candidate in taken:
-        number += 1
-        candidate = f"{name}_{number}"
-    taken.add(candidate)
-    return candidate

@@ -9,8 +9,9 @@ from switchlib.expressions.parser import NAME
 from switchlib.expressions.tree import Call, Tree, join
 from switchlib.files.document import at
 from switchlib.files.mathml import swap, translate
-from switchlib.files.names import fresh, read_label
+from switchlib.files.names import read_label
 from switchlib.files.units import cancel
+from switchlib.naming import fresh
 
 MAX_PARTS = 2_000_000
 _SBO_DEFAULT_COMPARTMENT = 410

@@ -13,11 +13,12 @@ import numpy as np
 
 from switchlib.expressions.parser import parse
 from switchlib.expressions.tree import Tree, names
-from switchlib.files.names import fresh, write_label
+from switchlib.files.names import write_label
 from switchlib.files.text import as_path
 from switchlib.models.model import check_model
 from switchlib.models.network import Network
 from switchlib.models.reaction import Channel
+from switchlib.naming import fresh
 
 _SBML = "http://www.sbml.org/sbml/level3/version2/core"
 _MATHML = "http://www.w3.org/1998/Math/MathML"

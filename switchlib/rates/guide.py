@@ -6,12 +6,12 @@ from switchlib.engine import Guide
 from switchlib.exact.solution import Solution
 from switchlib.exact.solve import solve
 from switchlib.expressions.tree import Tree
+from switchlib.markov.chain import TINY
 from switchlib.markov.state_set import set_of
 from switchlib.models.model import Model
 from switchlib.models.transition import Course, Transition, course
 
 TOLERANCE = 1e-2  # a guide need not be precise
-TINY = 1e-300
 
 
 def make_guide(model: Model, way: Course, transition: Transition, guide: Model | Solution | None) -> Guide:

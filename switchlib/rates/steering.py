@@ -16,7 +16,6 @@ from switchlib.rates.method import Method, seeded
 from switchlib.rates.summary import Sample
 from switchlib.rates.survey import Survey, survey
 from switchlib.sampling.runner import Runner
-from switchlib.seeds import stream_key
 
 TRIAL_WALKERS = 32
 TOO_STABLE = 2  # soften a guide whose chance of B is this many times too low,
@@ -71,7 +70,7 @@ def tune(
 
 
 def _survey(way: Course, start: Array, walker: Walker, seed: int) -> Survey:
-    walker.seed(stream_key(seed, 0))
+    seeded(walker, seed, 0)
     return survey(walker, way, start, way.a)
 
 
