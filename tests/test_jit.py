@@ -54,6 +54,29 @@ def double(x):
 print(json.dumps([double(21), sum(double.stats.cache_hits.values())]))
 """
 
+CALLER = """
+import json
+import os
+from switchlib.jit import kernel, outlined
+
+@outlined
+def halve(x):
+    if x < 0:
+        raise ValueError("negative")
+    return x / 2
+
+@kernel
+def quarter(x):
+    return halve(halve(x))
+
+if os.environ.get("DETOUR"):  # numba numbers its symbols in the order of compilation
+    kernel(lambda: 0)()
+try:
+    quarter(-1.0)
+except ValueError as error:
+    print(json.dumps([quarter(10.0), str(error), len(quarter.stats.cache_hits), len(halve.stats.cache_hits)]))
+"""
+
 # The first fails on import, and the second only when a kernel is compiled.
 MISSING_HOOK = "import numba.core.caching; del numba.core.caching.IndexDataCacheFile\n"
 CHANGED_HOOK = "import numba.core.cgutils; del numba.core.cgutils.alloca_once_value\n"
@@ -98,15 +121,25 @@ def test_a_hook_that_fails_only_in_use_is_noticed(tmp_path):
     assert "cannot tune" in warned
 
 
+@pytest.mark.slow
+def test_a_cached_kernel_finds_what_it_calls_even_if_that_was_compiled_again(tmp_path):
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert run(CALLER, tmp_path, **cache) == ([2.5, "negative", 0, 0], "")
+    assert run(CALLER, tmp_path, **cache) == ([2.5, "negative", 1, 1], "")
+    (callee,) = tmp_path.rglob("*halve*.nbc")
+    callee.unlink()
+    assert run(CALLER, tmp_path, DETOUR="1", **cache) == ([2.5, "negative", 1, 0], "")
+
+
 @pytest.fixture
 def fresh_kernel(tmp_path, monkeypatch):
     """A function that makes one tiny kernel anew, as a new process would, with its cache in `tmp_path`."""
-    from switchlib.jit import tuned
+    from switchlib.jit import cache, tuned
 
     def double(x):
         return 2 * x
 
-    monkeypatch.setattr(tuned, "_FOLDER", tmp_path)
+    monkeypatch.setattr(cache, "FOLDER", tmp_path)
     return lambda: tuned.kernel(double)
 
 

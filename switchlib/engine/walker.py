@@ -187,7 +187,8 @@ class Walker:
                 machine, _floats(start), key, stream, phase, _floats(edges), *limits, tally
             )
         order, clock = self._fields.status[[ORDER, NOW]].tolist()
-        crossings, samples = self._rows(crossings), self._rows(samples)
+        crossings = self._rows(crossings)
+        samples = self._rows(samples)
         return Leg(crossings, samples, time_inside, self._state(), order, clock, phase, outcome)
 
     def guide_values(self, states: Array) -> Array:

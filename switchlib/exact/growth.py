@@ -41,7 +41,8 @@ def grow(
     walker: Walker, states: Array, rates: Array, weights: Array, on_edge: Array, caution: float, step: Step
 ) -> Growth:
     """Add the successors of the heavy states `on_edge`, and theirs. Each guess is scaled by `caution`."""
-    size, most = len(states), step.most
+    size = len(states)
+    most = step.most
     growth = Growth(
         known=empty_set(most, states.shape[1]),
         rates=np.empty((most, rates.shape[1])),
@@ -52,16 +53,18 @@ def grow(
         is_expanded=np.zeros(most, bool),
     )
     add_all(growth.known, states)
-    growth.rates[:size], growth.weights[:size] = rates, weights
-    threshold, waiting = step.threshold, np.flatnonzero(on_edge)
+    growth.rates[:size] = rates
+    growth.weights[:size] = weights
+    threshold = step.threshold
+    waiting = np.flatnonzero(on_edge)
     while threshold >= step.floor and size < step.fewest:
         heavy = waiting[growth.weights[waiting] > threshold]
+        heaviest_first = heavy[np.argsort(-growth.weights[heavy])]
         with walker.machine() as machine:
-            _expand(
-                machine, growth, heavy[np.argsort(-growth.weights[heavy])], threshold, caution, step.least
-            )
+            _expand(machine, growth, heaviest_first, threshold, caution, step.least)
         waiting = np.append(waiting, np.arange(size, growth.known.size[0]))
-        waiting, size = waiting[~growth.is_expanded[waiting]], growth.known.size[0]
+        waiting = waiting[~growth.is_expanded[waiting]]
+        size = growth.known.size[0]
         threshold = min(threshold, growth.weights[waiting].max(initial=0)) / 10
     return growth
 
@@ -108,7 +111,8 @@ def _balanced_weight(machine: Machine, growth: Growth, state: int) -> float:
 def _add_successors(machine: Machine, growth: Growth, state: int) -> None:
     growth.is_expanded[state] = True
     for channel in range(machine.channels):
-        rate, size = growth.rates[state, channel], growth.known.size[0]
+        rate = growth.rates[state, channel]
+        size = growth.known.size[0]
         if rate:
             fire(machine, channel)
             target = look_up(growth.known, machine.values, True)

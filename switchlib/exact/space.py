@@ -31,7 +31,8 @@ class Space:
     def __init__(
         self, model: Model, max_memory: float, *, jumps: Jumps | None = None, first: Array | None = None
     ) -> None:
-        self.model, self.max_memory = model, max_memory
+        self.model = model
+        self.max_memory = max_memory
         self.jumps = jumps or model.jumps
         self.room = self.limit = max(int(max_memory // bytes_per_state(self.jumps)), 1)
         self.states = model.initial_state[None] if first is None else first
@@ -66,7 +67,8 @@ class Space:
         self._learn_caution(weights)
         growth = grow(self._walker, self.states, self.rates, weights, self.on_edge, self._caution, step)
         added = slice(len(self), growth.known.size[0])
-        self._guesses, self._depths = growth.weights[added], growth.depths[added]
+        self._guesses = growth.weights[added]
+        self._depths = growth.depths[added]
         self._grown = added
         self.states, self.rates = (
             growth.known.states[: added.stop].astype(self.states.dtype),
@@ -118,7 +120,8 @@ class Space:
 @kernel
 def _find_successors(known: StateSet, rates: Array, changes: Array, successors: Array) -> Array:
     """Fill in the `successors` that are -1, where they are known. Return the rates of the rest."""
-    exits, target = np.zeros(len(rates)), np.empty(changes.shape[1])
+    exits = np.zeros(len(rates))
+    target = np.zeros(changes.shape[1])
     for state in range(len(rates)):
         for channel in range(len(changes)):
             if rates[state, channel] and successors[state, channel] < 0:

@@ -5,9 +5,9 @@ kernel
 inner
     Decorates a part of a hot loop. It is inlined, cannot allocate, and only kernels may call it.
 outlined
-    Like `inner`, for a large function. It should start by calling `keep_small`.
+    Like `inner`, for a large function, which is compiled once and not copied into its callers.
 keep_small()
-    Stops the compiler from copying its caller, or unrolling the short loops in it.
+    Stops the compiler from unrolling the short loops in its caller.
 likely(condition)
     The condition. It tells the compiler which branch deserves the registers.
 call_address(address)

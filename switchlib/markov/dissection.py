@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from switchlib.jit import kernel
+from switchlib.jit import inner, kernel
 from switchlib.markov.state_set import Array
 
 LEAF = 16  # states that are not worth cutting further
@@ -32,17 +32,33 @@ class Dissection(NamedTuple):
 def dissect(jumps: sparse.sparray) -> Dissection:
     """An order of elimination for any rates with the pattern of `jumps`."""
     links = _links(jumps)
-    order, starts = _cut(links.indptr, links.indices)
-    return Dissection(order, starts, *_find_fronts(links.indptr, links.indices, order, starts))
+    size = links.shape[0]
+    order = np.arange(size)
+    position = np.arange(size)
+    starts_block = np.zeros(size + 1, bool)
+    _cut(links.indptr, links.indices, order, position, starts_block)
+    starts = np.flatnonzero(starts_block)
+    fronts, offsets = _find_fronts(links.indptr, links.indices, order, position, starts, owners(starts))
+    fronts = np.sort(owners(offsets) * size + fronts) % size  # each by itself
+    return Dissection(order, starts, fronts, offsets)
+
+
+def owners(bounds: Array) -> Array:
+    """For each entry of an array that is cut into parts at these bounds, the number of its part."""
+    return np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
 
 
 def width(jumps: sparse.sparray) -> int:
     """About the size of the first separator, at a small part of the cost of `dissect`."""
-    links, size = _links(jumps), jumps.shape[0]
-    order, position, widest, done = np.arange(size), np.arange(size), 0, 0
+    links = _links(jumps)
+    size = links.shape[0]
+    order = np.arange(size)
+    position = np.arange(size)
+    widest = done = 0
     while size - done > widest:  # one connected part at a time
         ends = _layers_from_rim(links.indptr, links.indices, order, position, done, size)
-        widest, done = max(widest, np.diff(ends).max()), ends[-1]
+        widest = max(widest, np.diff(ends).max())
+        done = ends[-1]
     return int(widest)
 
 
@@ -51,16 +67,18 @@ def _links(jumps: sparse.sparray) -> sparse.csr_array:
     return sparse.csr_array(pattern + pattern.T)
 
 
-@kernel
+@inner
 def _swap(order: Array, position: Array, i: int, j: int) -> None:
     order[i], order[j] = order[j], order[i]
-    position[order[i]], position[order[j]] = i, j
+    position[order[i]] = i
+    position[order[j]] = j
 
 
 @kernel
 def _layers(pointers: Array, neighbours: Array, order: Array, position: Array, low: int, high: int) -> Array:
     """Sort ``order[low:high]`` by distance from its first state. Return the bounds of the layers."""
-    ends, found = [low, low + 1], low + 1
+    found = low + 1
+    ends = [low, found]
     while True:
         for i in range(ends[-2], ends[-1]):
             for link in range(pointers[order[i]], pointers[order[i] + 1]):
@@ -83,11 +101,9 @@ def _layers_from_rim(
 
 
 @kernel
-def _cut(pointers: Array, neighbours: Array) -> tuple[Array, Array]:
-    size = len(pointers) - 1
-    order, position = np.arange(size), np.arange(size)
-    starts_block = np.zeros(size + 1, np.bool_)
-    parts = [(0, size)]
+def _cut(pointers: Array, neighbours: Array, order: Array, position: Array, starts_block: Array) -> None:
+    """Rearrange `order` and its inverse, `position`, and mark where each block starts."""
+    parts = [(0, len(order))]
     while parts:
         low, high = parts.pop()
         starts_block[low] = starts_block[high] = True
@@ -98,42 +114,53 @@ def _cut(pointers: Array, neighbours: Array) -> tuple[Array, Array]:
             parts.append((low, ends[-1]))
             parts.append((ends[-1], high))
             continue
-        best, first, thickness = 0.0, 0, 0
+        best = 0.0
+        first = thickness = 0
         for layer in range(len(ends) - 1):
             separated = (ends[layer] - low) * (high - ends[layer + 1]) / (ends[layer + 1] - ends[layer])
             if separated > best:
-                best, first, thickness = separated, ends[layer], ends[layer + 1] - ends[layer]
+                best = separated
+                first = ends[layer]
+                thickness = ends[layer + 1] - first
         if thickness:
             for i in range(first, high - thickness):  # this moves the separator to the end
                 _swap(order, position, i, i + thickness)
             parts.append((low, first))
             parts.append((first, high - thickness))
-    return order, np.flatnonzero(starts_block)
 
 
 @kernel
-def _find_fronts(pointers: Array, neighbours: Array, order: Array, starts: Array) -> tuple[Array, Array]:
-    size, blocks = len(order), len(starts) - 1
-    position, last_seen = np.empty(size, np.int64), np.full(size, -1)
-    for i in range(size):
-        position[order[i]] = i
-    fronts, offsets = [0][:0], np.zeros(blocks + 1, np.int64)
-    inherited = [[0][:0] for _ in range(blocks)]
+def _find_fronts(
+    pointers: Array, neighbours: Array, order: Array, position: Array, starts: Array, block_of: Array
+) -> tuple[Array, Array]:
+    """The fronts, each in no order, and their offsets."""
+    blocks = len(starts) - 1
+    fronts = [0 for _ in range(0)]
+    offsets = np.zeros(blocks + 1, np.int64)
+    last_seen = np.full(len(order), -1)  # the last block whose front each state is in
+    # Eliminating a block links the rest of its front, which the first of those, its heir, must know.
+    first_donor = np.full(blocks, -1)
+    next_donor = np.full(blocks, -1)
     for block in range(blocks):
-        low, high = starts[block], starts[block + 1]
-        linked = inherited[block]
-        for i in range(low, high):
+        high = starts[block + 1]
+        linked = [0 for _ in range(0)]
+        for i in range(starts[block], high):
+            fronts.append(i)
             for link in range(pointers[order[i]], pointers[order[i] + 1]):
                 linked.append(position[neighbours[link]])
-        border = [0][:0]
+        donor = first_donor[block]
+        while donor >= 0:
+            for i in range(offsets[donor], offsets[donor + 1]):
+                linked.append(fronts[i])
+            donor = next_donor[donor]
+        heir = blocks
         for i in linked:
             if i >= high and last_seen[i] != block:
                 last_seen[i] = block
-                border.append(i)
-        border.sort()
-        fronts.extend(range(low, high))
-        fronts.extend(border)
-        offsets[block + 1], inherited[block] = len(fronts), [0][:0]
-        if border:  # these are now linked to each other, which the first of them must know
-            inherited[np.searchsorted(starts, border[0], "right") - 1].extend(border)
+                fronts.append(i)
+                heir = min(heir, block_of[i])
+        offsets[block + 1] = len(fronts)
+        if heir < blocks:
+            next_donor[block] = first_donor[heir]
+            first_donor[heir] = block
     return np.array(fronts), offsets

@@ -11,7 +11,8 @@ from switchlib.markov.occupation import Solver
 from switchlib.markov.state_set import Array
 
 EXPLICIT_WORK = 2e9  # multiplications
-MAX_BASIS, MAX_HALVINGS = 60, 200
+MAX_BASIS = 60
+MAX_HALVINGS = 200
 BEST_ACCURACY = 1e-8  # Arnoldi's method subtracts
 DIED_OUT = 1e-6  # a mode that one Euler step shrinks so much is gone, and its rate would swamp the slow ones
 
@@ -20,8 +21,12 @@ def evolve(chain: Chain, start: Array, times: Array, effort: Effort) -> Array:
     """The probability of each state (columns) at each of the sorted `times` (rows)."""
     totals = chain.totals
     work_per_time = totals.max() * (chain.jumps.nnz + 10_000)
-    known, now, current, stops, halvings = {0.0: start}, 0.0, start, sorted({*times} - {0.0}), 0
+    known = {0.0: start}
+    stops = sorted({*times} - {0.0})
+    halvings = 0
+    now = 0.0
     while stops:
+        current = known[now]
         if (
             work_per_time * stops[0] <= EXPLICIT_WORK
             or work_per_time * (stops[0] - now) <= EXPLICIT_WORK / 200
@@ -32,7 +37,8 @@ def evolve(chain: Chain, start: Array, times: Array, effort: Effort) -> Array:
             reached = _shift_invert(chain, current, ahead[ahead <= 30 * ahead[0]], effort)
         if reached:
             known.update(zip(stops, reached, strict=False))
-            now, current, stops = stops[len(reached) - 1], reached[-1], stops[len(reached) :]
+            now = stops[len(reached) - 1]
+            stops = stops[len(reached) :]
         elif (halvings := halvings + 1) < MAX_HALVINGS:
             stops.insert(0, now + (stops[0] - now) / 32)
         else:
@@ -47,7 +53,9 @@ def _uniformised(chain: Chain, totals: Array, start: Array, time: float) -> Arra
     speed = totals.max()
     if speed == 0:
         return start
-    mean, into, stay = speed * time, (chain.jumps.T / speed).tocsr(), 1 - totals / speed
+    mean = speed * time
+    into = (chain.jumps.T / speed).tocsr()
+    stay = 1 - totals / speed
     ticks = np.arange(int(mean + 10 * math.sqrt(mean)) + 30)
     chances = np.exp(special.xlogy(ticks, mean) - mean - special.gammaln(ticks + 1))
     result = np.zeros(len(start))
@@ -63,14 +71,17 @@ def _shift_invert(chain: Chain, start: Array, times: Array, effort: Effort) -> l
 
     Returns nothing if it does not converge.
     """
-    step, norm = times[-1] / 20, np.linalg.norm(start)
+    step = times[-1] / 20
+    norm = np.linalg.norm(start)
     if norm < 1e-150:
         return [start * 0 for _ in times]
     accuracy = max(effort.accuracy, BEST_ACCURACY)
     euler = Solver(
         chain._replace(exits=chain.exits + 1 / step), effort._replace(accuracy=accuracy / 100, floor=1e-9)
     )
-    basis, projected, earlier = [start / norm], np.zeros((MAX_BASIS + 1, MAX_BASIS)), np.inf
+    basis = [start / norm]
+    projected = np.zeros((MAX_BASIS + 1, MAX_BASIS))
+    earlier = np.inf
 
     def solved(source: Array) -> Array:
         return euler.occupation(source / step, source + start) if source.any() else source

@@ -49,16 +49,19 @@ def largest_upstream(jumps: sparse.sparray, values: Array) -> Array:
 @kernel
 def _flood(starts: Array, targets: Array, springs: Array, within: Array) -> Array:
     """For each state, the first of the `springs` that reaches it, or -1."""
-    first, waiting = np.full(len(within), -1), np.empty(len(within), np.int64)
+    first = np.full(len(within), -1)
+    waiting = np.full(len(within), -1)
     for spring in springs:
-        count = 0
-        if first[spring] < 0:
-            first[spring], waiting[0], count = spring, spring, 1
+        if first[spring] >= 0:
+            continue
+        first[spring] = waiting[0] = spring
+        count = 1
         while count:
             count -= 1
             state = waiting[count]
             for jump in range(starts[state], starts[state + 1]):
                 if within[targets[jump]] and first[targets[jump]] < 0:
-                    first[targets[jump]], waiting[count] = spring, targets[jump]
+                    first[targets[jump]] = spring
+                    waiting[count] = targets[jump]
                     count += 1
     return first

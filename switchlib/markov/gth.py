@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from switchlib.jit import inner, kernel
-from switchlib.markov.dissection import Dissection
+from switchlib.markov.dissection import Dissection, owners
 from switchlib.markov.state_set import Array
 
 PANEL = 48  # states whose effect on the rest of a table is added in one matrix product
@@ -37,6 +37,14 @@ class Factors(NamedTuple):
     inward: Array
 
 
+class _Jumps(NamedTuple):
+    """Between states that are numbered in the order of their elimination."""
+
+    origins: Array
+    targets: Array
+    rates: Array
+
+
 def cost(plan: Dissection) -> Cost:
     """The cost of `eliminate`, known before it starts."""
     front = np.diff(plan.offsets).astype(float)
@@ -49,8 +57,13 @@ def eliminate(jumps: sparse.sparray, exits: Array, plan: Dissection) -> Factors:
     """Eliminate a chain with rates `jumps` between its states, and `exits` out of it."""
     entries = jumps.tocoo()
     position = np.argsort(plan.order)
-    origins, targets = position[entries.row], position[entries.col]
-    return Factors(*_eliminate(plan, origins, targets, entries.data, exits[plan.order]))
+    listed = _Jumps(position[entries.row], position[entries.col], entries.data)
+    front = np.diff(plan.offsets)
+    border = front - np.diff(plan.starts)
+    pairs = np.sum(front * (front - 1) - border * (border - 1)) // 2  # of a state and a later one
+    factors = Factors(np.empty(len(exits)), np.empty(pairs), np.empty(pairs))
+    _eliminate(plan, owners(plan.starts), listed, exits[plan.order], factors)
+    return factors
 
 
 def substitute(factors: Factors, plan: Dissection, source: Array) -> Array:
@@ -90,65 +103,83 @@ def _eliminate_dense(table: Array, count: int) -> None:
 
 
 @kernel
-def _eliminate(
-    plan: Dissection, origins: Array, targets: Array, rates: Array, exits: Array
-) -> tuple[Array, Array, Array]:
-    size, blocks, stored = len(exits), len(plan.starts) - 1, 0
-    block_of, place = np.empty(size, np.int64), np.empty(size, np.int64)
-    for block in range(blocks):
-        for k in range(plan.starts[block], plan.starts[block + 1]):
-            block_of[k] = block
-            stored += plan.offsets[block + 1] - plan.offsets[block] - (k - plan.starts[block]) - 1
-    totals, onward, inward, stored = np.empty(size), np.empty(stored), np.empty(stored), 0
+def _front(plan: Dissection, block: int) -> Array:
+    return plan.fronts[plan.offsets[block] : plan.offsets[block + 1]]
 
-    # A jump is entered in the table of whichever of its ends goes first.
-    first_jump, next_jump = np.full(blocks, -1), np.empty(len(rates), np.int64)
-    for jump in range(len(rates)):
-        block = block_of[min(origins[jump], targets[jump])]
-        next_jump[jump], first_jump[block] = first_jump[block], jump
-    remains = [[(plan.fronts, np.zeros((0, 0)))][:0] for _ in range(blocks)]
 
+@inner
+def _inherit(table: Array, place: Array, border: Array, remainder: Array) -> None:
+    """Add the rates that an earlier block has left between the states of its `border`."""
+    for i in range(len(border)):
+        row = table[place[border[i]]]
+        row[-1] += remainder[i, -1]
+        for j in range(len(border)):
+            row[place[border[j]]] += remainder[i, j]
+
+
+@kernel
+def _eliminate(plan: Dissection, block_of: Array, jumps: _Jumps, exits: Array, factors: Factors) -> None:
+    """Fill in the `factors`."""
+    blocks = len(plan.starts) - 1
+    # A jump is entered in the table of whichever of its ends goes first. These are linked lists.
+    first_jump = np.full(blocks, -1)
+    next_jump = np.full(len(jumps.rates), -1)
+    for jump in range(len(jumps.rates)):
+        block = block_of[min(jumps.origins[jump], jumps.targets[jump])]
+        next_jump[jump] = first_jump[block]
+        first_jump[block] = jump
+    # So are the blocks that leave the rest of their tables to each block.
+    first_donor = np.full(blocks, -1)
+    next_donor = np.full(blocks, -1)
+    nothing = np.zeros((0, 0))
+    remainders = [nothing for _ in range(blocks)]
+
+    place = np.full(len(exits), -1)  # of each state, in the table in hand
+    stored = 0
     for block in range(blocks):
-        front = plan.fronts[plan.offsets[block] : plan.offsets[block + 1]]
-        count, table = plan.starts[block + 1] - plan.starts[block], np.zeros((len(front), len(front) + 1))
+        front = _front(plan, block)
+        count = plan.starts[block + 1] - plan.starts[block]
+        table = np.zeros((len(front), len(front) + 1))
         for i in range(len(front)):
             place[front[i]] = i
             table[i, -1] = exits[front[i]] if i < count else 0.0
         jump = first_jump[block]
         while jump >= 0:
-            table[place[origins[jump]], place[targets[jump]]] += rates[jump]
+            table[place[jumps.origins[jump]], place[jumps.targets[jump]]] += jumps.rates[jump]
             jump = next_jump[jump]
-        while remains[block]:
-            border, remainder = remains[block].pop()
-            for i in range(len(border)):
-                row = table[place[border[i]]]
-                row[-1] += remainder[i, -1]
-                for j in range(len(border)):
-                    row[place[border[j]]] += remainder[i, j]
+        donor = first_donor[block]
+        while donor >= 0:
+            _inherit(table, place, _front(plan, donor)[-len(remainders[donor]) :], remainders[donor])
+            remainders[donor] = nothing
+            donor = next_donor[donor]
 
         _eliminate_dense(table, count)
         for k in range(count):
-            totals[front[k]] = table[k, k]
+            factors.totals[front[k]] = table[k, k]
             for j in range(k + 1, len(front)):
-                onward[stored], inward[stored] = table[k, j], table[j, k]
+                factors.onward[stored] = table[k, j]
+                factors.inward[stored] = table[j, k]
                 stored += 1
         if count < len(front):
-            remains[block_of[front[count]]].append((front[count:], table[count:, count:].copy()))
-    return totals, onward, inward
+            heir = block_of[front[count]]
+            remainders[block] = table[count:, count:].copy()
+            next_donor[block] = first_donor[heir]
+            first_donor[heir] = block
 
 
 @kernel
 def _substitute(factors: Factors, plan: Dissection, arrivals: Array) -> Array:
-    blocks, stored = len(plan.starts) - 1, 0
+    blocks = len(plan.starts) - 1
+    stored = 0
     for block in range(blocks):  # pass on what arrives in each state to those that outlast it
-        front = plan.fronts[plan.offsets[block] : plan.offsets[block + 1]]
+        front = _front(plan, block)
         for k in range(plan.starts[block + 1] - plan.starts[block]):
             for j in range(k + 1, len(front)):
                 arrivals[front[j]] += arrivals[front[k]] * factors.onward[stored]
                 stored += 1
     times = np.empty(len(arrivals))
     for block in range(blocks - 1, -1, -1):  # then add what comes back from those
-        front = plan.fronts[plan.offsets[block] : plan.offsets[block + 1]]
+        front = _front(plan, block)
         for k in range(plan.starts[block + 1] - plan.starts[block] - 1, -1, -1):
             visits = arrivals[front[k]]
             for j in range(len(front) - 1, k, -1):

@@ -19,7 +19,9 @@ def iterate(improve: Callable[[Array], Array], guess: Array, floor: float) -> It
     """
     logs = np.log(improve(guess.clip(TINY)))
     steps, turns = np.zeros((2, MEMORY, len(guess)))
-    gram, previous, kept = np.zeros((MEMORY, MEMORY)), None, 0
+    gram = np.zeros((MEMORY, MEMORY))
+    previous = None
+    kept = 0
     changes = [np.inf]
     while len(changes) <= PATIENCE or min(changes[-PATIENCE:]) < min(changes[:-PATIENCE]) / 2:
         better = improve(np.exp(logs))
@@ -29,11 +31,14 @@ def iterate(improve: Callable[[Array], Array], guess: Array, floor: float) -> It
         changes.append(np.abs(residual).max())
 
         if previous is None or not changes[-1] < 1:  # too far off for a linear model
-            logs, kept = after if len(changes) <= BOLD_STEPS else (logs + after) / 2, 0
+            logs = after if len(changes) <= BOLD_STEPS else (logs + after) / 2
+            kept = 0
         else:
-            slot, kept = kept % MEMORY, kept + 1
+            slot = kept % MEMORY
+            kept += 1
             used = min(kept, MEMORY)
-            steps[slot], turns[slot] = after - previous[0], residual - previous[1]
+            steps[slot] = after - previous[0]
+            turns[slot] = residual - previous[1]
             gram[slot, :used] = gram[:used, slot] = turns[:used] @ turns[slot]
             leap = _least_squares(gram[:used, :used], turns[:used] @ residual) @ steps[:used]
             logs = after - np.clip(leap, -2, 2)

@@ -72,7 +72,8 @@ def _split(jumps: sparse.csr_array, component: Array) -> tuple[sparse.csr_array,
     if not component.any():
         return jumps, sparse.csr_array(jumps.shape)
     crosses = np.repeat(component, np.diff(jumps.indptr)) != component[jumps.indices]
-    within, between = jumps.copy(), jumps.copy()
+    within = jumps.copy()
+    between = jumps.copy()
     within.data[crosses] = between.data[~crosses] = 0
     within.eliminate_zeros()
     between.eliminate_zeros()
@@ -80,7 +81,8 @@ def _split(jumps: sparse.csr_array, component: Array) -> tuple[sparse.csr_array,
 
 
 def _between_components(between: sparse.csr_array, component: Array) -> sparse.csr_array:
-    entries, count = between.tocoo(), component.max() + 1
+    entries = between.tocoo()
+    count = component.max() + 1
     return sparse.csr_array((entries.data, (component[entries.row], component[entries.col])), (count, count))
 
 

@@ -47,7 +47,8 @@ def coarsen(jumps: sparse.csc_array, sites: Array, moves: Array, estimate: Array
     flows = sparse.csc_array((jumps.data * estimate[jumps.indices], jumps.indices, jumps.indptr), jumps.shape)
     kinds = _kinds(jumps.indptr, jumps.indices, sites, moves)
     for last_kind in itertools.count():
-        size, weak = flows.shape[0], WEAK if last_kind <= len(moves) else 0.0
+        size = flows.shape[0]
+        weak = WEAK if last_kind <= len(moves) else 0.0
         partners = _partners(flows.indptr, flows.indices, flows.data, kinds <= last_kind, weak)
         pairs = sparse.csr_array((np.ones(size), partners, np.arange(size + 1)), flows.shape)
         count, lump = csgraph.connected_components(pairs, directed=False)
@@ -90,7 +91,8 @@ def _kinds(starts: Array, origins: Array, sites: Array, moves: Array) -> Array:
     kinds = np.zeros(len(origins), np.int32)
     for target in range(len(sites)):
         for jump in range(starts[target], starts[target + 1]):
-            move, kind = sites[target] - sites[origins[jump]], 0
+            move = sites[target] - sites[origins[jump]]
+            kind = 0
             while kind < len(moves) and moves[kind] != move and moves[kind] != -move:
                 kind += 1
             kinds[jump] = kind
@@ -104,16 +106,21 @@ def _partners(starts: Array, origins: Array, flows: Array, allowed: Array, weak:
     So no lump spans a valley or a slow jump, across which sweeps would only seem to have converged.
     """
     size = len(starts) - 1
-    partners, busiest, traffic = np.arange(size), np.full(size, -1.0), np.zeros(size)
+    partners = np.full(size, -1)
+    busiest = np.full(size, -1.0)
+    traffic = np.zeros(size)
     for target in range(size):
         for jump in range(starts[target], starts[target + 1]):
-            origin, flow = np.int64(origins[jump]), flows[jump]
+            origin = origins[jump]
+            flow = flows[jump]
             traffic[origin] += flow
             traffic[target] += flow
             if allowed[jump] and flow > busiest[origin]:
-                partners[origin], busiest[origin] = target, flow
+                partners[origin] = target
+                busiest[origin] = flow
             if allowed[jump] and flow > busiest[target]:
-                partners[target], busiest[target] = origin, flow
+                partners[target] = origin
+                busiest[target] = flow
     for state in range(size):
         if busiest[state] < weak * traffic[state]:
             partners[state] = state
@@ -125,20 +132,27 @@ def _lump_jumps(
     starts: Array, origins: Array, kinds: Array, lump: Array, by_lump: Array
 ) -> tuple[Array, Array, Array, Array]:
     """The pattern of jumps between lumps, which of them each jump is part of, and their kinds."""
-    lumps, count = lump.max() + 1, 0
-    new_starts, new_origins = np.zeros(lumps + 1, np.int32), np.empty(len(origins), np.int32)
-    lumped_jump, latest = np.full(len(origins), -1, np.int32), np.full(lumps, -1)
-    new_kinds = np.empty(len(origins), np.int32)
+    lumps = lump[by_lump[-1]] + 1
+    new_starts = np.zeros(lumps + 1, np.int32)
+    new_origins = np.zeros(len(origins), np.int32)
+    new_kinds = np.zeros(len(origins), np.int32)
+    lumped_jump = np.zeros(len(origins), np.int32)
+    latest = np.full(lumps, -1)  # the last of the new jumps from each lump
+    count = 0
     for state in by_lump:
         target = lump[state]
         for jump in range(starts[state], starts[state + 1]):
             origin = lump[origins[jump]]
-            if origin != target:
-                if latest[origin] < new_starts[target]:  # the first jump between these two
-                    latest[origin], new_origins[count], new_kinds[count] = count, origin, kinds[jump]
-                    count += 1
-                lumped_jump[jump] = latest[origin]
-                new_kinds[latest[origin]] = min(new_kinds[latest[origin]], kinds[jump])
+            if origin == target:
+                lumped_jump[jump] = -1
+                continue
+            if latest[origin] < new_starts[target]:  # the first jump between these two
+                latest[origin] = count
+                new_origins[count] = origin
+                new_kinds[count] = kinds[jump]
+                count += 1
+            lumped_jump[jump] = latest[origin]
+            new_kinds[latest[origin]] = min(new_kinds[latest[origin]], kinds[jump])
         new_starts[target + 1] = count
     return new_starts, new_origins[:count].copy(), lumped_jump, new_kinds[:count]
 
@@ -162,7 +176,8 @@ def _totals(level: Level, rates: Array, exits: Array) -> Array:
 @kernel
 def _sweep(level: Level, rates: Array, totals: Array, source: Array, estimate: Array) -> Array:
     """Balance each state's outflow with its inflow, in order and then in reverse."""
-    size, estimate = len(totals), estimate.copy()
+    size = len(totals)
+    estimate = estimate.copy()
     for step in range(2 * size):
         state = np.uint32(step if step < size else 2 * size - 1 - step)
         inflow = source[state]

@@ -34,9 +34,13 @@ class Solver:
     """
 
     def __init__(self, chain: Chain, effort: Effort) -> None:
-        self.jumps, self.exits, self.effort = chain.jumps.tocsc(), chain.exits + 1 / HORIZON, effort
+        self.jumps = chain.jumps.tocsc()
+        self.exits = chain.exits + 1 / HORIZON
+        self.effort = effort
         self.cycles_left = width(self.jumps) ** 3 / (CYCLE_COST * max(self.jumps.nnz, 1))
-        self.sites, self.moves, self.memory_needed = chain.sites, chain.moves, 0.0
+        self.sites = chain.sites
+        self.moves = chain.moves
+        self.memory_needed = 0.0
         self.hierarchy: lumping.Hierarchy | None = None
         self.eliminated: tuple[gth.Factors, Dissection] | None = None
         if self.cycles_left < FEWEST_CYCLES:

@@ -48,12 +48,14 @@ def committor(chain: Chain, in_a: Array, in_b: Array, effort: Effort) -> Array:
     chances = 1.0 * in_b
     if not between.any():
         return chances
-    middle, ones = chain.part(between), np.ones(between.sum())
+    middle = chain.part(between)
+    ones = np.ones(between.sum())
     visits = Solver(middle, effort).occupation(ones, ones)
     flows = sparse.diags_array(visits) @ middle.jumps
     reversed_jumps = (sparse.diags_array(1 / visits) @ flows.T).tocsr()
     backwards = Solver(middle._replace(jumps=reversed_jumps, exits=1 / visits), effort)
-    to_b, elsewhere = chain.jumps @ in_b, chain.exits + chain.jumps @ (~in_b & ~between)
+    to_b = chain.jumps @ in_b
+    elsewhere = chain.exits + chain.jumps @ (~in_b & ~between)
     wins, losses = (
         backwards.occupation(visits * rates[between], visits) if rates[between].any() else 0 * ones
         for rates in (to_b, elsewhere)

@@ -53,7 +53,8 @@ def payoff(chain: Chain, visits: Visits, reward: Array, final: Array, effort: Ef
     Scale them so that the total is about 1. References are added until the equation for h, weighted
     by the times, holds to within ``effort.accuracy``. An exit from the chain pays nothing.
     """
-    times, jumps = visits.times, chain.jumps
+    times = visits.times
+    jumps = chain.jumps
     inside = visits.inside & (times > times.max() / HORIZON)  # the rest underflow, and count for nothing
     final = np.where(inside, 0.0, final)
     income = reward + jumps @ final
