@@ -168,7 +168,7 @@ def _say(text: str) -> None:
 
 def _read(arguments: argparse.Namespace) -> switchlib.Network:
     """The model with the options applied. Print the reader's warnings that they have not dealt with."""
-    from switchlib.files.probes import quirks
+    from switchlib.files.quirks import quirks
 
     parameters, initial = _pairs("--set", arguments.set), _pairs("--initial", arguments.initial)
     counts = {name: _number("--initial", count) for name, count in initial.items()}

@@ -18,7 +18,7 @@ _PROSE = re.compile(r'```.*?```|"[^"]*"|/\*.*?(?:\*/|\Z)|(?:#|//)[^\n]*', re.DOT
 _TOKEN = re.compile(r"\w+|[-=]>|\n|\S")
 _HEADING = re.compile(r"\b(?:model|module)[ \t*]+(\w+)(?=[ \t]*[(\n;])")
 _ANNOTATION = re.compile(r'\bmodel[ \t]+[\w.]+[ \t]*""')  # such as: model publication "..."
-_REFUSED = 3
+_REFUSED = 3  # the exit status for a text that Antimony rejects
 _TRANSLATE = f"""
 import sys, antimony
 failed = antimony.loadAntimonyString(sys.stdin.buffer.read().decode()) < 0
@@ -110,26 +110,34 @@ def _line(match: re.Match[str]) -> int:
 
 def _check_size(code: str) -> None:
     """Count the tokens as if every module and function were written out where it is used."""
-    sizes: dict[str, int] = {}
-    depth = statement = total = start = reactions = 0
-    defining, naming = "", False
+    sizes: dict[str, int] = {}  # of the modules and functions
+    total = 0
+    reactions = 0
+    in_statement = 0  # tokens so far
+    depth = 0  # of its brackets
+    expects_name = False
+    defining = ""
+    total_before_definition = 0
     for match in _TOKEN.finditer(code):
         token = match[0]
-        if token in ("model", "module", "function") and not statement:
-            naming, start = True, total
-        elif naming and token != "*":
-            defining, naming = token, False
+        if token in ("model", "module", "function") and not in_statement:
+            expects_name = True
+            total_before_definition = total
+        elif expects_name and token != "*":
+            defining = token
+            expects_name = False
         elif token == "end" and defining:
-            sizes[defining], defining = total - start, ""
+            sizes[defining] = total - total_before_definition
+            defining = ""
         total += sizes.get(token, 1)
         reactions += token in ("->", "=>")
         ended = token in ("\n", ";", "end")
-        statement = 0 if ended else statement + 1
+        in_statement = 0 if ended else in_statement + 1
         depth = 0 if ended else depth + (token == "(") - (token == ")")
         for count, most, what in [
             (reactions, MAX_REACTIONS, "reactions"),
             (depth, MAX_DEPTH, "levels of brackets"),
-            (statement, MAX_SIZE, "parts in a statement"),
+            (in_statement, MAX_SIZE, "parts in a statement"),
             (total, MAX_TOKENS, "parts, with its modules and functions written out"),
         ]:
             if count > most:

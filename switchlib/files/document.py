@@ -71,25 +71,14 @@ def _unsupported(model: Any) -> Iterator[tuple[Any, str]]:
         yield constraint, "Constraints are not checked during a run. Remove it."
     for element in [model, *model.getListOfSpecies()]:
         if element.isSetConversionFactor():
-            factor = element.getConversionFactor()
-            yield (
-                element,
-                (
-                    f"The conversion factor {factor!r} is not supported. Remove it, and give the "
-                    "stoichiometries and the laws in molecules."
-                ),
-            )
+            cause = f"The conversion factor {element.getConversionFactor()!r} is not supported."
+            yield element, f"{cause} Remove it, and give the stoichiometries and the laws in molecules."
     for species in model.getListOfSpecies():
         if species.isSetInitialAmount() and species.isSetInitialConcentration():
             yield species, "It has an initial amount and a concentration. Remove one of them."
     for reaction in model.getListOfReactions():
         if reaction.isSetFast() and reaction.getFast():
-            yield (
-                reaction,
-                (
-                    'fast="true" is not supported. Set it to false, and average over the reaction '
-                    "with eliminate()."
-                ),
-            )
+            remedy = "Set it to false, and average over the reaction with eliminate()."
+            yield reaction, f'fast="true" is not supported. {remedy}'
         if not reaction.isSetKineticLaw():
             yield reaction, "It has no kinetic law. Give it one."

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 from switchlib.expressions.tree import Call, Tree, evaluate, names, to_text
+from switchlib.files.annotation import read_label
 from switchlib.files.definitions import reached
 from switchlib.files.document import at
-from switchlib.files.names import read_label
 from switchlib.files.symbols import Symbols
 from switchlib.files.units import cancel
 from switchlib.models.event import Event
@@ -53,7 +54,7 @@ def as_events(events: list[FileEvent]) -> list[Event]:
         if "when" in trigger:
             options.update(when=to_text(trigger["when"]), at_start=not element.getTrigger().getInitialValue())
         event = Event(
-            fresh(read_label(element)[0] or element.getName().strip() or "event", taken),
+            fresh(read_label(element).name or element.getName().strip() or "event", taken),
             set={target: _law(tree) for target, tree in assignments.items()},
             values_from_trigger=element.getUseValuesFromTriggerTime(),
             persistent=element.getTrigger().getPersistent(),
@@ -104,17 +105,14 @@ def _assignments(element: Any, symbols: Symbols) -> Iterator[tuple[str, Tree]]:
 
 def _as_scheduled(event: FileEvent, events: list[FileEvent], symbols: Symbols, laws: list[Tree]) -> FileEvent:
     """Restore `at` and `every` to an event that `write_sbml` marked, unless it has been edited since."""
-    if read_label(event.element)[1] != "scheduled" or event.element.getTrigger().getInitialValue():
+    if read_label(event.element).role != "scheduled" or event.element.getTrigger().getInitialValue():
         return event
+    counts = partial(_counts, event, symbols)
     schedule: dict[str, Tree]
     match event.trigger["when"]:
-        case Call(">=", ("time", Call("+", (Call("*", (str(counter), every)), first)))) if _counts(
-            event, counter, symbols, start=0.0
-        ):
+        case Call(">=", ("time", Call("+", (Call("*", (str(counter), every)), first)))) if counts(counter, 0):
             schedule = {"at": first, "every": every}
-        case Call(">=", ("time", Call("*", (str(counter), every)))) if _counts(
-            event, counter, symbols, start=1.0
-        ):
+        case Call(">=", ("time", Call("*", (str(counter), every)))) if counts(counter, 1):
             schedule = {"every": every}
         case Call(">=", ("time", first)):
             counter = ""
@@ -132,9 +130,9 @@ def _as_scheduled(event: FileEvent, events: list[FileEvent], symbols: Symbols, l
     return scheduled
 
 
-def _counts(event: FileEvent, name: str, symbols: Symbols, start: float) -> bool:
-    """Whether `name` is the parameter in which `write_sbml` has an event count its firings."""
-    is_marked = name in symbols.elements and read_label(symbols.elements[name])[1] == "counter"
+def _counts(event: FileEvent, symbols: Symbols, name: str, start: float) -> bool:
+    """Whether `name` is the parameter in which `write_sbml` has an event count its firings, from `start`."""
+    is_marked = name in symbols.elements and read_label(symbols.elements[name]).role == "counter"
     goes_up = event.assignments.get(name) == Call("+", (name, 1.0))
     return is_marked and goes_up and symbols.trees.get(name) == start
 

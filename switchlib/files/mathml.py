@@ -150,11 +150,12 @@ def _children(node: Any) -> list[Any]:
 
 def _operands(node: Any) -> list[tuple[int, Any]]:
     """The signed terms of a sum, or the factors of a product, which libSBML nests in pairs."""
-    family = [libsbml.AST_PLUS, libsbml.AST_MINUS]
-    family = family if node.getType() in family else [libsbml.AST_TIMES]
+    is_product = node.getType() == libsbml.AST_TIMES
+    family = [libsbml.AST_TIMES] if is_product else [libsbml.AST_PLUS, libsbml.AST_MINUS]
     later: list[tuple[int, Any]] = []
     while node.getType() in family:
-        children, sign = _children(node), -1 if node.getType() == libsbml.AST_MINUS else 1
+        children = _children(node)
+        sign = -1 if node.getType() == libsbml.AST_MINUS else 1
         if sign < 0 and len(children) not in (1, 2):
             raise ValueError(f"minus takes 1 or 2 arguments, not {len(children)}. Correct it.")
         if len(children) < 2:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from switchlib.errors import positive
 from switchlib.files.antimony_text import to_sbml
-from switchlib.files.probes import quirks
+from switchlib.files.quirks import quirks
 from switchlib.files.stale import ModelFileWarning as ModelFileWarning
 from switchlib.files.text import as_path, read_text
 from switchlib.models.network import Network

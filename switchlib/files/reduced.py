@@ -19,10 +19,8 @@ from switchlib.models.network import Network
 from switchlib.models.reaction import Channel, Reaction
 from switchlib.models.rules import Rule
 from switchlib.naming import fresh
-from switchlib.reduction.elimination import ReducedModel, channels_named
+from switchlib.reduction.elimination import ReducedModel
 from switchlib.reduction.guards import guards
-from switchlib.reduction.means import Averager
-from switchlib.reduction.separation import Separation, lay_out
 from switchlib.reduction.slow_events import slow_rule
 
 
@@ -45,7 +43,8 @@ class Standalone:
     def __init__(self, model: ReducedModel, table_range: Any, span: int) -> None:
         full = model.network
         self.model = model
-        self.separation = Separation(full, lay_out(full, channels_named(full, model.fast)))
+        averager = model._averager
+        self.separation = averager.separation
         self.targets = model.protocol.targets if model.protocol else set()
         self.moving = [name for name in model.variables if name in {*model.slow_variables, *self.targets}]
         self._check_signs()
@@ -54,9 +53,7 @@ class Standalone:
         self.observables = {name: parse(text) for name, text in full.observables.items()}
         laws = [written_out(channel.law, self.observables) for channel in full.channels]
         ranges = checked_ranges(table_range, self.moving)
-        self.averages = WrittenAverages(
-            Averager(self.separation, model.averages), laws, self.targets, ranges, span, taken
-        )
+        self.averages = WrittenAverages(averager, laws, self.targets, ranges, span, taken)
         self.parameters = self.averages.parameters
         self.start = dict(zip(model.variables, model.initial_state.tolist(), strict=True))
 

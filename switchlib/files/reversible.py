@@ -33,9 +33,9 @@ def split(
         return (law,)
     if terms := _terms(law, values, rules):
         forward, reverse = (join("+", side) for side in terms)
-        if not (probe(reverse, values) > probe(forward, values) * (1 + 1e-9)).any():
-            return (law,)  # it was negative only by rounding
         back = probe(reverse, values)
+        if not (back > probe(forward, values) * (1 + 1e-9)).any():
+            return (law,)  # it was negative only by rounding
         if not any((back[values[name] == 0] > 0).any() for name in made):
             return forward, reverse
     raise ValueError(
@@ -58,14 +58,16 @@ def _terms(tree: Tree, values: Mapping[str, Any], rules: Mapping[str, Tree]) -> 
     if not isinstance(tree, Call):
         return _terms(rules[tree], values, rules) if isinstance(tree, str) and tree in rules else None
     if tree.op in ("+", "-"):
-        added, subtracted = [], []
+        added = []
+        subtracted = []
         for arg in tree.args:
             if not (terms := _terms(arg, values, rules)):
                 return None
             added += terms[0]
             subtracted += terms[1]
         return (added, subtracted) if tree.op == "+" else (subtracted, added)
-    for i, arg in enumerate(tree.args if tree.op == "*" else tree.args[: tree.op == "/"]):
+    factors = {"*": tree.args, "/": tree.args[:1]}.get(tree.op, ())  # a denominator cannot be split
+    for i, arg in enumerate(factors):
         if not names(arg) or _sign(arg, values):
             continue
         sign = _sign(_with(tree, i, 1.0), values)  # of the factor common to both directions

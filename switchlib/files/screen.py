@@ -40,7 +40,8 @@ class Screen:
         self.number_type = ""
         self.data = b""
         self.drawings: list[tuple[int, int]] = []  # where each begins and ends in `data`
-        self.drawing_start = self.drawing_depth = 0
+        self.drawing_start = 0
+        self.drawing_depth = 0
 
     def passed(self, text: str) -> str:
         """The text without its layout and render markup, whose faults have no bearing on the model."""
@@ -76,9 +77,22 @@ class Screen:
         if not self.open and tag != "sbml":
             raise ValueError(f"This is <{tag[:40]}>, not <sbml>. Export the model as SBML.")
         if self.drawing_depth or (self.open and _DRAWING.match(namespace)):
-            self.drawing_start = self.drawing_start if self.drawing_depth else self.parser.CurrentByteIndex
+            if not self.drawing_depth:
+                self.drawing_start = self.parser.CurrentByteIndex
             self.drawing_depth += 1
             return
+        self.check_packages(name, attributes)
+        if tag == "cn":
+            self.digits = []
+            self.number_type = attributes.get("type", "real")
+            if attributes.get("base", "10") != "10":
+                raise ValueError("This number is not decimal. Write it in base 10.")
+        elif tag == "sep":
+            self.digits.append("|")
+        self.count(tag, attributes)
+
+    def check_packages(self, name: str, attributes: dict[str, str]) -> None:
+        namespace = name.rpartition(" ")[0]
         needed = [name] if "/comp/version" in namespace else []
         if not self.open:
             required = (key for key in attributes if key.endswith(" required") and not _DRAWING.match(key))
@@ -90,16 +104,12 @@ class Screen:
                 "SBML, with any submodels flattened."
             )
 
+    def count(self, tag: str, attributes: dict[str, str]) -> None:
+        """Open an element, and check the sizes so far."""
         self.elements += 1
         if "math" not in self.open:
             self.formula_parts.clear()
         self.formula_parts[tag if tag in _WRAPPERS else "part"] += 1
-        if tag == "cn":
-            self.digits, self.number_type = [], attributes.get("type", "real")
-            if attributes.get("base", "10") != "10":
-                raise ValueError("This number is not decimal. Write it in base 10.")
-        elif tag == "sep":
-            self.digits.append("|")
         self.open.append(tag)
         self.seen[tag] += "annotation" not in self.open
         for count, most, what in [
@@ -119,9 +129,9 @@ class Screen:
     def end_of_drawing(self) -> int:
         tag = _TAG.match(self.data, self.drawing_start)
         assert tag
-        return (
-            tag.end() if tag[0].endswith(b"/>") else self.data.index(b">", self.parser.CurrentByteIndex) + 1
-        )
+        if tag[0].endswith(b"/>"):
+            return tag.end()
+        return self.data.index(b">", self.parser.CurrentByteIndex) + 1
 
     def end(self, name: str) -> None:
         if self.drawing_depth:

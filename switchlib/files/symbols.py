@@ -7,14 +7,14 @@ from typing import Any
 from switchlib.errors import unknown
 from switchlib.expressions.parser import NAME
 from switchlib.expressions.tree import Call, Tree, join
+from switchlib.files.annotation import read_label
 from switchlib.files.definitions import swap
 from switchlib.files.document import at
 from switchlib.files.mathml import translate
-from switchlib.files.names import read_label
 from switchlib.files.units import already_counted, cancel
 from switchlib.naming import fresh
 
-MAX_PARTS = 2_000_000
+MAX_PARTS = 2_000_000  # in all the formulas, since functions that call each other can grow exponentially
 _SBO_DEFAULT_COMPARTMENT = 410
 
 
@@ -36,7 +36,8 @@ class Symbols:
     """
 
     def __init__(self, model: Any, molecules_per_unit: float | None) -> None:
-        self.model, self.notes = model, list[str]()
+        self.model = model
+        self.notes: list[str] = []
         self.names: dict[str, str] = {}
         self.elements: dict[str, Any] = {}
         self.trees: dict[str, Tree] = {}
@@ -49,19 +50,21 @@ class Symbols:
         self._known: dict[str, Tree | None] = {}
         self._parts = 0
         self._declare()
+        self.species = [self.names[s.getId()] for s in model.getListOfSpecies()]
         self.volumes = {self.names[c.getId()] for c in model.getListOfCompartments()}
         self._scale: list[Tree] = []
-        if molecules_per_unit not in (None, 1):
+        if molecules_per_unit is not None and molecules_per_unit != 1:
             name = fresh("molecules_per_unit", self._taken)
-            self.trees[name], self._scale = float(molecules_per_unit or 1), [name]
+            self.trees[name] = float(molecules_per_unit)
+            self._scale = [name]
             self.volumes.add(name)
             self.counted = {self.names[key] for key in already_counted(model)}
         self._define()
 
     def _declare(self) -> None:
-        model, reactions = self.model, list(self.model.getListOfReactions())
-        valued = [*model.getListOfCompartments(), *model.getListOfSpecies()]
-        valued += model.getListOfParameters()
+        model = self.model
+        reactions = list(model.getListOfReactions())
+        valued = [*model.getListOfCompartments(), *model.getListOfSpecies(), *model.getListOfParameters()]
         for reaction in reactions:
             references = [*reaction.getListOfReactants(), *reaction.getListOfProducts()]
             valued += [reference for reference in references if reference.isSetId()]
@@ -71,13 +74,15 @@ class Symbols:
                     raise ValueError("Something else has the same id. Rename one of them.")
         self._taken = {*self._by_id, "time", "run"}
         for element in valued:
-            name, (label, _) = element.getId(), read_label(element)
+            name = element.getId()
+            label = read_label(element).name
             if name in ("time", "run"):
                 name = fresh(name + "_", self._taken)
                 self.notes.append(f"{label!r} names an axis of the results, so it became {name!r}.")
             elif label != name and re.fullmatch(NAME, label):
                 name = fresh(label, self._taken)
-            self.names[element.getId()], self.elements[name] = name, element
+            self.names[element.getId()] = name
+            self.elements[name] = element
 
     def _define(self) -> None:
         assigned: dict[str, Any] = {}
@@ -152,7 +157,7 @@ class Symbols:
         element = self._by_id.get(key)
         kind = element.getElementName() if element else None
         if kind == "reaction":
-            return self._counted(self._once(key, lambda: self._rate(element)))
+            return self._charged(self._once(key, lambda: self._rate(element)))
         if key not in self.names:
             raise unknown("name", key, self.names)
         units = self._units(element) if kind == "species" else []
@@ -166,14 +171,14 @@ class Symbols:
         """The name that an event sets, and its new value, which for a species is a count."""
         if key not in self.names:
             raise unknown("variable", key, self.names)
-        name, element = self.names[key], self._by_id[key]
+        name = self.names[key]
+        element = self._by_id[key]
         if name in self.ruled:
             raise ValueError(f"It sets {key!r}, which an assignment rule sets too. Remove one of the two.")
         if element.getConstant():
             raise ValueError(f'It sets {key!r}, which is declared constant. Give that constant="false".')
-        return name, join(
-            "*", [value, *(self._units(element) if element.getElementName() == "species" else [])]
-        )
+        units = self._units(element) if element.getElementName() == "species" else []
+        return name, join("*", [value, *units])
 
     def reference(self, reference: Any) -> tuple[str, Tree]:
         """The species of a reactant or a product, and the formula for its stoichiometry."""
@@ -230,7 +235,7 @@ class Symbols:
                 return translate(function.getBody(), argument, self._call)
 
         given = {f"({name})": arg for name, arg in zip(formal, args, strict=True)}
-        return self._counted(swap(self._once(key, body), given))
+        return self._charged(swap(self._once(key, body), given))
 
     def _once(self, key: str, build: Callable[[], Tree]) -> Tree:
         """Translate a function or a law the first time that it is needed."""
@@ -245,7 +250,8 @@ class Symbols:
             raise ValueError(f"{key!r} is defined in terms of itself. Remove the recursion.")
         return tree
 
-    def _counted(self, tree: Tree) -> Tree:
+    def _charged(self, tree: Tree) -> Tree:
+        """The tree, once its size has been added to that of all the formulas."""
         self._parts += getattr(tree, "size", 1)
         if self._parts > MAX_PARTS:
             raise ValueError(f"The formulas may have {MAX_PARTS:,} parts in all. Simplify them.")

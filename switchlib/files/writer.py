@@ -13,8 +13,8 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from switchlib.expressions.parser import parse
 from switchlib.expressions.tree import Call, Tree, names
+from switchlib.files.annotation import write_label
 from switchlib.files.math_writer import MathWriter, assignments_of
-from switchlib.files.names import write_label
 from switchlib.files.reduced import standalone
 from switchlib.files.tables import Range
 from switchlib.files.text import as_path
@@ -108,6 +108,8 @@ def _replace(path: Path, data: bytes) -> None:
 
 
 class _Writer:
+    """Builds the XML of a network, as `root`."""
+
     def __init__(self, net: Network, notes: list[str]) -> None:
         self.net = net
         declared = [*net.species, *net.parameters, *net.observables]
@@ -125,16 +127,14 @@ class _Writer:
         for number, event in enumerate(net.events):
             self.event(event, priority=len(net.events) - number)
         if self.math.has_called_step:
-            self.math.define_step(
-                _add(self.model, "FunctionDefinitions", "functionDefinition", id=self.math.step)
-            )
+            function = _add(self.model, "FunctionDefinitions", "functionDefinition", id=self.math.step)
+            self.math.define_step(function)
         if notes:
             body = SubElement(SubElement(self.model, "notes"), "body", xmlns=_XHTML)
             for note in notes:
                 SubElement(body, "p").text = _printable(note)
-        self.model[:] = sorted(
-            self.model, key=lambda part: _ORDER.split().index(part.tag.removeprefix("listOf"))
-        )
+        order = _ORDER.split()
+        self.model[:] = sorted(self.model, key=lambda part: order.index(part.tag.removeprefix("listOf")))
 
     def new_id(self, name: str) -> str:
         plain = re.sub(r"\W", "_", name, flags=re.ASCII)
@@ -212,9 +212,8 @@ class _Writer:
         if len(self.net.events) > 1:  # without priorities, SBML leaves their order open
             self.math.number(SubElement(element, "priority"), float(priority))
         for target, value in assignments.items():
-            self.math.number(
-                _add(element, "EventAssignments", "eventAssignment", variable=self.ids[target]), value
-            )
+            assignment = _add(element, "EventAssignments", "eventAssignment", variable=self.ids[target])
+            self.math.number(assignment, value)
 
     def due(self, event: Event, assignments: dict[str, Tree]) -> Tree:
         """When a scheduled event next fires. A periodic one gets a counter, which joins its `assignments`."""

@@ -4,11 +4,16 @@ A reaction may be the "forward" or the "reverse" of a pair. An event may be "sch
 with a parameter as its "counter". A parameter with a rule may be "derived", and so no observable.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import quote, unquote
 from xml.etree.ElementTree import Element, SubElement
 
 NAMESPACE = "urn:switchlib:label"
+
+
+class Label(NamedTuple):
+    name: str
+    role: str
 
 
 def write_label(element: Element, name: str, role: str = "") -> None:
@@ -19,12 +24,12 @@ def write_label(element: Element, name: str, role: str = "") -> None:
     SubElement(SubElement(element, "annotation"), "switchlib:label", attributes)
 
 
-def read_label(element: Any) -> tuple[str, str]:
+def read_label(element: Any) -> Label:
     """The name and the role of a libSBML element: its id and "" unless it has a label."""
     annotation = element.getAnnotation()
     for i in range(annotation.getNumChildren() if annotation else 0):
         label = annotation.getChild(i)
         if label.getURI() == NAMESPACE and label.getAttrValue("name"):
             name = unquote(label.getAttrValue("name"), errors="surrogatepass")
-            return name, label.getAttrValue("direction") or label.getAttrValue("role")
-    return element.getId(), ""
+            return Label(name, label.getAttrValue("direction") or label.getAttrValue("role"))
+    return Label(element.getId(), "")
