@@ -98,6 +98,7 @@ def _declare_compare(commands: Any) -> None:
 
 _COMPARE_NUMBERS = {
     "tolerance": "the largest error that is safe (default: 0.2)",
+    "tail": "the largest share of the bursts that may be dropped (default: 1e-6)",
     "rel_error": "the standard error wanted of a sampled rate (default: as needed)",
     "max_memory": "bytes for one exact solution (default: 5e8)",
     "max_events": "events for one sampled quantity (default: 4e9)",
@@ -134,11 +135,13 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
     """Refuse a bad path now, and not after a long comparison."""
     taken = [arguments.model.resolve()]
     for what, path in (("table", arguments.csv), ("reduction", arguments.write)):
-        if path and (path.is_dir() or not path.parent.is_dir() or path.resolve() in taken):
+        if not path:
+            continue
+        if path.is_dir() or not path.parent.is_dir() or path.resolve() in taken:
             raise ValueError(
                 f"Cannot save the {what} as {path}. Name a file of its own, in a folder that exists."
             )
-        taken += [path.resolve()] if path else []
+        taken.append(path.resolve())
     if arguments.write and arguments.write.suffix.lower() == ".ant":
         raise ValueError("--write saves SBML, not Antimony. End the name in .xml.")
 
@@ -162,6 +165,7 @@ def _write(result: switchlib.Comparison, path: Path) -> None:
 
 
 def _say(text: str) -> None:
+    """Print, even where the terminal has no such characters as ±."""
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "replace").decode(encoding), flush=True)
 
@@ -170,13 +174,15 @@ def _read(arguments: argparse.Namespace) -> switchlib.Network:
     """The model with the options applied. Print the reader's warnings that they have not dealt with."""
     from switchlib.files.quirks import quirks
 
-    parameters, initial = _pairs("--set", arguments.set), _pairs("--initial", arguments.initial)
+    parameters = _pairs("--set", arguments.set)
+    initial = _pairs("--initial", arguments.initial)
     counts = {name: _number("--initial", count) for name, count in initial.items()}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         read = switchlib.read_model(arguments.model, molecules_per_unit=arguments.molecules_per_unit)
-    net, earlier = read.replace(parameters=parameters, initial=counts, fixed=arguments.fixed), quirks(read)
-    notes = [str(w.message) for w in caught if not str(w.message).endswith(tuple(earlier))]
+        net = read.replace(parameters=parameters, initial=counts, fixed=arguments.fixed)
+    outdated = tuple(quirks(read))  # they are looked for again below
+    notes = [str(warning.message) for warning in caught if not str(warning.message).endswith(outdated)]
     for note in notes + [f"{arguments.model}: {quirk}" for quirk in quirks(net)]:
         print(f"switchlib: warning: {note}", file=sys.stderr)
     return net

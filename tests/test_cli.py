@@ -11,6 +11,7 @@ import switchlib as sl
 from switchlib.cli import main
 
 
+@pytest.mark.slow
 def test_the_library_and_the_command_load_none_of_the_books_tools():
     code = "import sys, switchlib.cli; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
@@ -65,6 +66,7 @@ def test_compare_applies_the_options_and_saves_the_table(dimers, tmp_path, capsy
     assert "pair (master),safe,distribution and rate" in table.read_text()
 
 
+@pytest.mark.slow
 def test_compare_judges_a_passage_and_given_times(dimers, capsys):
     asked = ["--passage", "A + 2*A2", "6", "--times", "1,2.5"]
     assert main(["compare", dimers, "--initial", "G=1", "--fixed", "S", *asked]) == 0
@@ -81,6 +83,14 @@ def test_compare_warns_of_what_the_options_have_not_fixed(dimers, capsys):
     assert error.startswith("switchlib: error:") and "S negative" in error
 
 
+def test_compare_warns_of_a_start_that_does_not_follow_an_option(tmp_path, capsys):
+    path = tmp_path / "births.ant"
+    path.write_text("=> X; k; X => ; X; k = 2; X = 2*k")
+    assert main(["compare", str(path), "--set", "k=3", "--times", "1"]) == 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("switchlib: warning: The file would now give X = 6.")
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -93,6 +103,7 @@ def test_compare_warns_of_what_the_options_have_not_fixed(dimers, capsys):
         (["--times", "2,1"], "increasing order"),
         (["--fast", "pair,pear"], "'pear'"),
         (["--tolerance", "-1"], "tolerance"),
+        (["--tail", "2"], "tail"),
         (["--csv", "no/such/folder.csv"], "Cannot save"),
         (["--write", "no/such/folder.xml"], "Cannot save the reduction"),
         (["--write", "same.xml", "--csv", "same.xml"], "a file of its own"),
@@ -116,6 +127,7 @@ def toggle(tmp_path):
     return str(path)
 
 
+@pytest.mark.slow
 def test_a_toggle_and_nothing_else_gives_bursts_and_their_file(toggle, tmp_path, capsys):
     written, table = tmp_path / "reduced.xml", tmp_path / "table.csv"
     assert main(["compare", toggle, "--write", str(written), "--csv", str(table)]) == 0

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from switchlib.comparison.observables import fixes, moving_variables
 from switchlib.comparison.occupancy import TOLERANCE, Explorer
-from switchlib.comparison.proposals import fixes
 from switchlib.errors import LimitError, NoSwitchError, positive
 from switchlib.exact.peaks import CLEAR_VALLEY, SIGMAS, Occupancy, Profile
 from switchlib.expressions.algebra import linear_form, weighted_sum
@@ -23,7 +23,6 @@ from switchlib.expressions.parser import parse
 from switchlib.expressions.tree import to_text
 from switchlib.models.model import Array, Model, check_model
 from switchlib.models.transition import Transition
-from switchlib.reduction.elimination import ReducedModel
 
 MAX_MEMORY = 2e7  # some 10,000 states, so that a refusal is quick
 MAX_EVENTS = 2e8
@@ -58,6 +57,11 @@ class Split(NamedTuple):
         profile = self.profile
         is_member = _owner(profile, self.peaks, profile.values) == peak
         return profile.occupancy.weights * (is_member & np.isfinite(profile.values))
+
+
+class Moments(NamedTuple):
+    mean: float
+    variance: float
 
 
 class Proposal(NamedTuple):
@@ -106,28 +110,20 @@ def find_transition(
     check_model(model)
     if order is not None:
         model.resolve(order)
-    return search(
-        model, order, positive("max_memory", max_memory), positive("max_events", max_events)
-    ).transition
+    max_memory = positive("max_memory", max_memory)
+    max_events = positive("max_events", max_events)
+    return search(Explorer(model, order, max_memory, max_events)).transition
 
 
-def search(model: Model, order: str | None, max_memory: float, max_events: float) -> Proposal:
+def search(explorer: Explorer) -> Proposal:
     """`find_transition` for checked input."""
+    model = explorer.model
     if not model.propensities(model.initial_state).any():
         raise NoSwitchError("This is no switch: no reaction can fire at the start. Give initial counts.")
-    explorer = Explorer(model, order, max_memory, max_events)
-    occupancy = explorer.solved() or explorer.sampled()
-    if occupancy.runs is None:
-        source = "the stationary distribution"
-    elif occupancy.model is explorer.model:
-        source = "runs"
-    else:
-        assert isinstance(occupancy.model, ReducedModel)
-        source = f"runs without {len(occupancy.model.fast)} of the fast reactions"
-
-    if not occupancy.model.propensities(occupancy.states[:: max(len(occupancy.states) // PROBES, 1)]).any():
+    occupancy = explorer.occupancy
+    if not occupancy.model.propensities(_probes(occupancy.states)).any():
         raise NoSwitchError("This is no switch: it comes to rest.")
-    split = _split(explorer, occupancy, order) if order else _best_split(explorer, occupancy)
+    split = _split(explorer, explorer.order) if explorer.order else _best_split(explorer)
     watched = [split.profile.order] if split else occupancy.model.variables
     if len(occupancy.batches) == 1 and any(_drifts(occupancy, name) for name in watched):
         raise LimitError(
@@ -135,28 +131,43 @@ def search(model: Model, order: str | None, max_memory: float, max_events: float
             "still changing as far as runs follow it."
         )
     if not split:
-        stable = len(explorer.stable_states)
-        aside = f" The rate equations have {stable} stable states, but no clear valley parts them." * (
-            stable > 1
-        )
-        along = f" in {order}" if order else ""
-        raise NoSwitchError(f"This is no switch: there is only one peak{along}, judging by {source}.{aside}")
-    if explorer.steady_states and explorer.steady_states[0].unstable > 1:  # the most stable of them
-        raise NoSwitchError(
-            "This is no switch: its rate equations have no stable state, as in an oscillator."
-        )
-    ends = [occupancy.states[split.members(peak) > 0] for peak in (split.start, split.goal)]
-    if not (_may_reach(occupancy.model, *ends) and _may_reach(occupancy.model, *ends[::-1])):
-        raise NoSwitchError(
-            f"This is no switch: {split.profile.order} has more than one peak, but the model cannot go back "
-            "and forth between them. For the time to get to one, give Transition(order, b=...)."
-        )
+        raise _one_peak(explorer)
+    _check_flips(explorer, split)
+
     transition = Transition(split.profile.order, a=_edge(split, split.start), b=_edge(split, split.goal))
-    account = f"It was found from {source}."
+    account = f"It was found from {explorer.source}."
     if len(split.peaks) > 2:
         places = ", ".join(f"{level:g}" for level in split.profile.levels[split.peaks])
         account += f" There are {len(split.peaks)} peaks, near {places}; the other flips are not judged."
     return Proposal(transition, account)
+
+
+def _one_peak(explorer: Explorer) -> NoSwitchError:
+    along = f" in {explorer.order}" if explorer.order else ""
+    message = f"This is no switch: there is only one peak{along}, judging by {explorer.source}."
+    if (stable := len(explorer.stable_states)) > 1:
+        message += f" The rate equations have {stable} stable states, but no clear valley parts them."
+    return NoSwitchError(message)
+
+
+def _check_flips(explorer: Explorer, split: Split) -> None:
+    """Two peaks may also be the turning points of an oscillation, or two endings."""
+    if explorer.steady_states and explorer.steady_states[0].unstable > 1:  # the most stable of them
+        raise NoSwitchError(
+            "This is no switch: its rate equations have no stable state, as in an oscillator."
+        )
+    occupancy = explorer.occupancy
+    here = occupancy.states[split.members(split.start) > 0]
+    there = occupancy.states[split.members(split.goal) > 0]
+    if not (_may_reach(occupancy.model, here, there) and _may_reach(occupancy.model, there, here)):
+        raise NoSwitchError(
+            f"This is no switch: {split.profile.order} has more than one peak, but the model cannot go back "
+            "and forth between them. For the time to get to one, give Transition(order, b=...)."
+        )
+
+
+def _probes(states: Array) -> Array:
+    return states[:: max(len(states) // PROBES, 1)]
 
 
 def _drifts(occupancy: Occupancy, expression: str) -> bool:
@@ -166,37 +177,37 @@ def _drifts(occupancy: Occupancy, expression: str) -> bool:
     return bool(abs(shifts.mean()) > SIGMAS * shifts.std(ddof=1) / math.sqrt(len(shifts)))
 
 
-def _best_split(explorer: Explorer, occupancy: Occupancy) -> Split | None:
+def _best_split(explorer: Explorer) -> Split | None:
     """Along the slowest totals that show two peaks."""
-    for totals in _slowest_first(explorer, occupancy):
+    for totals in _slowest_first(explorer):
         splits = [
-            split for order in _orders(occupancy, totals) if (split := _split(explorer, occupancy, order))
+            split for order in _orders(explorer.occupancy, totals) if (split := _split(explorer, order))
         ]
         if splits:
             deepest = min(splits, key=lambda split: split.depth)
-            return _split(explorer, occupancy, _order_between(explorer, deepest, totals)) or deepest
+            return _split(explorer, _order_between(explorer, deepest, totals)) or deepest
     return None
 
 
-def _slowest_first(explorer: Explorer, occupancy: Occupancy) -> Iterator[list[str]]:
+def _slowest_first(explorer: Explorer) -> Iterator[list[str]]:
     """The variables of each reduction, from the most reduced up to the model itself."""
-    model = occupancy.model
+    model = explorer.occupancy.model
     for each in [*explorer.reductions[::-1], model]:
-        moving = [name for i, name in enumerate(each.variables) if each.changes[:, i].any()]
+        moving = moving_variables(each)
         if moving and all(fixes(model, name) for name in moving):
             yield moving
 
 
 def _orders(occupancy: Occupancy, totals: list[str]) -> list[str]:
-    spreads = {name: _moments(occupancy, name, occupancy.weights)[1] for name in totals}
+    spreads = {name: _moments(occupancy, name, occupancy.weights).variance for name in totals}
     widest = sorted(totals, key=lambda name: -spreads[name])[:MOST_PAIRED]
     return totals + [_difference(first, second) for first, second in itertools.combinations(widest, 2)]
 
 
-def _moments(occupancy: Occupancy, expression: str, weights: Array) -> tuple[float, float]:
+def _moments(occupancy: Occupancy, expression: str, weights: Array) -> Moments:
     values = occupancy.model.evaluate(expression, occupancy.states)
     mean = np.average(values, weights=weights)
-    return float(mean), float(np.average((values - mean) ** 2, weights=weights))
+    return Moments(float(mean), float(np.average((values - mean) ** 2, weights=weights)))
 
 
 def _difference(first: str, second: str, scales: tuple[float, float] = (1, 1)) -> str:
@@ -209,12 +220,14 @@ def _order_between(explorer: Explorer, split: Split, totals: list[str]) -> str:
     shifts = {}
     clarity = {}
     for name in totals:
-        before, after = (_moments(occupancy, name, split.members(peak)) for peak in (split.start, split.goal))
-        shifts[name] = after[0] - before[0]
-        clarity[name] = shifts[name] / math.sqrt(before[1] + after[1] + 1)  # a step of 1 is never clear
+        before = _moments(occupancy, name, split.members(split.start))
+        after = _moments(occupancy, name, split.members(split.goal))
+        shifts[name] = after.mean - before.mean
+        # With the 1, a step of one molecule is never clear.
+        clarity[name] = shifts[name] / math.sqrt(before.variance + after.variance + 1)
     rising = max(totals, key=clarity.__getitem__)
     falling = min(totals, key=clarity.__getitem__)
-    spread = _moments(occupancy, f"({rising}) + ({falling})", occupancy.weights)[1]
+    spread = _moments(occupancy, f"({rising}) + ({falling})", occupancy.weights).variance
     is_conserved = spread < 1e-9  # so that either says it all
     if min(clarity[rising], -clarity[falling]) < MOVES or is_conserved:
         return max(totals, key=lambda name: abs(clarity[name]))
@@ -227,7 +240,9 @@ def _order_between(explorer: Explorer, split: Split, totals: list[str]) -> str:
     return next((name for name, tree in outputs.items() if linear_form(tree) in forms), forwards)
 
 
-def _split(explorer: Explorer, occupancy: Occupancy, order: str) -> Split | None:
+def _split(explorer: Explorer, order: str) -> Split | None:
+    """The peaks along an order parameter, if it has two or more."""
+    occupancy = explorer.occupancy
     profile = Profile(occupancy, order)
     model = occupancy.model
     peaks = profile.peaks(CLEAR_VALLEY)
@@ -239,8 +254,9 @@ def _split(explorer: Explorer, occupancy: Occupancy, order: str) -> Split | None
     if len(peaks) < 2:
         return None
     start = int(_owner(profile, peaks, model.evaluate(order, model.initial_state))[0])
-    if occupancy.runs is not None:
-        visited = _owner(profile, peaks, profile.values[occupancy.runs < occupancy.batches[0].stop])
+    if explorer.visited is not None:
+        # The initial state may only look like one peak, and lead straight to another.
+        visited = _owner(profile, peaks, model.evaluate(order, explorer.visited))
         start = start if start in visited else int(visited[0])
     split = Split(profile, peaks, start, start)
     weights = {peak: split.members(peak).sum() for peak in peaks if peak != start}
@@ -281,7 +297,7 @@ def _may_reach(model: Model, states: Array, goals: Array) -> bool:
     lowest = states.min(axis=0)
     highest = states.max(axis=0)
     both = np.concatenate([states, goals])
-    probes = both[:: max(len(both) // PROBES, 1)]
+    probes = _probes(both)
     probes = np.concatenate([probes, np.maximum(probes, 1)])  # a species may be too brief to have been seen
     while True:
         rates = model.jumps.values(model.laws, probes.clip(lowest, highest), model.jumps.averages)

@@ -32,8 +32,8 @@ def blind_spot(subject: Subject, runs: Array, duration: float) -> str:
     """What `runs` of this `duration` cannot have shown, if anything. They are states on (run, time)."""
     model = subject.model
     states = runs.reshape(-1, runs.shape[-1])
-    full = subject.rungs[0] if subject.rungs else subject
-    if subject.question.asks_rate and subject.transition and not full.witness:  # which would show B's weight
+    # A solved model would show the weight of basin B.
+    if subject.question.asks_rate and subject.transition and not subject.full.witness:
         way = course(model, subject.transition)
         order = model.values([way.order], states).reshape(len(runs), -1)
         if np.mean((order.min(axis=1) < way.a) & (order.max(axis=1) >= way.b)) < VISITORS:
@@ -70,7 +70,7 @@ def _rare_reactions(
     rare = np.flatnonzero((firings > 0) & (firings < fewer_than))
     steps = [(channel, firings[channel], states[rates[:, channel].argmax()]) for channel in rare]
     is_known = firings > 0
-    for channel, count, before in steps:  # which grows
+    for channel, count, before in steps:  # the list grows as the loop goes
         change = model.changes[channel]
         after = before + change
         next_rates = model.propensities(after)[0]

@@ -3,32 +3,31 @@
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from switchlib.comparison import basins, proposals
+from switchlib.comparison import basins
 from switchlib.comparison.distributions import Distributions
 from switchlib.comparison.ladder import Criterion, Finding, judge
+from switchlib.comparison.observables import default_observable, fixed_by, fixes
 from switchlib.comparison.occupancy import Explorer
 from switchlib.comparison.passages import Passages
-from switchlib.comparison.reductions import Reduction, reductions
-from switchlib.comparison.result import COLUMNS, FULL, Comparison
-from switchlib.comparison.slowed import slowed, slowing_for
-from switchlib.comparison.subject import Question, Subject
-from switchlib.comparison.verdicts import passage_columns, rank, row_of
+from switchlib.comparison.proposals import Proposer, named_groups
+from switchlib.comparison.question import Question
+from switchlib.comparison.reductions import Reductions
+from switchlib.comparison.result import Comparison
+from switchlib.comparison.rungs import by_promise, linked_subjects
+from switchlib.comparison.subject import Subject
+from switchlib.comparison.verdicts import COLUMNS, FULL, full_row, rank, row_of
 from switchlib.errors import LimitError, NoSwitchError, positive, whole
 from switchlib.exact.peaks import warn_if_no_valley
 from switchlib.labels import as_times, provenance
+from switchlib.models.bursts import TAIL
 from switchlib.models.model import Model, check_model
 from switchlib.models.network import Network
-from switchlib.models.start import start_table
 from switchlib.models.transition import Transition, course
 from switchlib.progress import Progress
-from switchlib.reduction.budget import budgeted
-from switchlib.reduction.elimination import ReducedModel
 from switchlib.sampling.runner import Runner
 from switchlib.seeds import root_seed
 
@@ -47,6 +46,7 @@ def compare(
     observable: str | None = None,
     times: Any = None,
     search: bool = True,
+    tail: float = TAIL,
     rel_error: float | None = None,
     max_memory: float = 5e8,
     max_work: float = 1e5,
@@ -87,6 +87,9 @@ def compare(
         and there can be no `transition`.
     search
         Whether to look for a transition if none is given. With ``False``, only distributions are judged.
+    tail
+        The largest share of the bursts that may be dropped, as in `replace_by_bursts`. Bursts with a mean
+        over about 140 need a larger one. The verdict on them includes its effect.
     rel_error
         The standard error wanted of a sampled rate or passage time. By default it is what the verdict needs.
     max_memory, max_events
@@ -118,37 +121,41 @@ def compare(
         course(net, transition, needs_a=False)
     if observable is not None:
         net.resolve(observable)
-    if times is not None and not (times := as_times(times))[-1]:
-        raise ValueError("Every model starts alike. Give some times after 0.")
+    if times is not None:
+        times = as_times(times)
+        if not times[-1]:
+            raise ValueError("Every model starts alike. Give some times after 0.")
     max_events = whole("max_events", max_events)
     Runner(max_events, workers, executor)  # checks them now, though none may be used
     tolerance = positive("tolerance", tolerance)
+    tail = positive("tail", tail, below=1)
     rel_error = None if rel_error is None else positive("rel_error", rel_error, below=1)
     max_memory = positive("max_memory", max_memory)
     max_work = positive("max_work", max_work)
     seed = root_seed(rng)
 
     with Progress("compare") as progress:
-        pilot = proposals.pilot_through(net, times) if net.protocol else proposals.pilot_run(net)
-        groups = proposals.propose(net, pilot) if fast is None else proposals.named_groups(net, fast)
-        intermediates = proposals.intermediates(net, pilot) if fast is None else []
-        proposed, rows = reductions(net, pilot, groups, intermediates)
-        for name in given.keys() & {FULL, *rows}:
+        proposer = Proposer(net, times)
+        pilot = proposer.pilot
+        if fast is None:
+            tried = Reductions(proposer, proposer.groups, proposer.intermediates, tail)
+        else:
+            tried = Reductions(proposer, named_groups(net, fast), [], tail)
+        for name in given.keys() & {FULL, *tried.rows}:
             raise ValueError(f"The candidate's name {name!r} is taken by another row. Rename it.")
-        models = {name: reduction.model for name, reduction in proposed.items()} | given
+        models = {name: reduction.model for name, reduction in tried.made.items()} | given
+
         listed = [*models.values()]
-        if observable is None and transition:
-            observable = transition.order
-        watched = observable or proposals.default_observable(net, pilot, listed)
+        watched = observable or (transition.order if transition else default_observable(net, pilot, listed))
         account = ""
         if search and transition is None and times is None:
             progress.update("looking for peaks")
-            transition, account = _search(net, listed, watched, max_memory, max_events)
-            if transition and _kept_by(listed, transition.order) >= _kept_by(listed, watched):
+            transition, account = _search(proposer, listed, watched, max_memory, max_events)
+            if transition and fixed_by(listed, transition.order) >= fixed_by(listed, watched):
                 watched = observable or transition.order
-        observable = watched
+
         question = Question(
-            observable=observable,
+            observable=watched,
             transition=transition,
             times=times,
             tolerance=tolerance,
@@ -161,26 +168,28 @@ def compare(
             progress=progress,
         )
         full = Subject(FULL, net, question, 0)
-        subjects = _ladder(full, proposed, models, max_work)
-        if transition and question.asks_rate and not account and not full.long_run:
-            _check_valley(full, transition)
+        subjects = linked_subjects(full, models, tried.made, max_work)
+        if question.asks_rate and not account and not full.long_run:
+            _check_valley(proposer, full)
         passages = Passages(question) if transition else None
         distributions = Distributions(full)
         criteria: list[Criterion] = [passages, distributions] if passages else [distributions]
-        findings = judge(criteria, _by_promise(subjects))
+        findings = judge(criteria, by_promise(subjects.values()))
+
+        rows = dict(tried.rows)
         for name, subject in subjects.items():
-            rows[name] = rows.get(name, {}) | _variables(subject.model) | row_of(subject, findings[subject])
-        rows = {FULL: _full_row(full, passages, distributions, account)} | rows
+            rows[name] = rows.get(name, {}) | row_of(subject, findings[subject])
+        rows = {FULL: full_row(passages, distributions, account)} | rows
         frames, courses = _pictures(distributions, subjects, findings)
 
     table = pd.DataFrame([COLUMNS | row for row in rows.values()], pd.Index(rows, name="model"))
-    ranking = rank(table, {name: reduction.drops for name, reduction in proposed.items()})
+    ranking = rank(table, {name: reduction.drops for name, reduction in tried.made.items()})
     return Comparison(
         table=table,
         recommended=ranking[0] if ranking else None,
         models={FULL: net} | models,
         distributions=frames,
-        observable=observable,
+        observable=watched,
         transition=transition,
         tolerance=tolerance,
         attrs=provenance(net, seed),
@@ -200,22 +209,26 @@ def _check_protocol(model: Model, transition: Transition | None, times: Any) -> 
 
 
 def _search(
-    net: Network, models: list[Model], observable: str, max_memory: float, max_events: int
+    proposer: Proposer, models: list[Model], observable: str, max_memory: float, max_events: int
 ) -> tuple[Transition | None, str]:
     """The network's flip, if it has one, and a note on the search.
 
     If some models lack the order parameter, as a candidate may, the observable is tried in its place.
     """
-    budgets = min(max_memory, basins.MAX_MEMORY), _search_events(max_events)
+    memory = min(max_memory, basins.MAX_MEMORY)
+
+    def along(order: str | None) -> basins.Proposal:
+        return basins.search(Explorer(proposer.net, order, memory, _search_events(max_events), proposer))
+
     try:
-        found = basins.search(net, None, *budgets)
+        found = along(None)
     except NoSwitchError as error:
         return None, f"{error} So no rate is judged."
     except (LimitError, ValueError) as error:
         return None, f"No rate is judged, as the search for a transition failed. {error}"
-    if _kept_by(models, found.transition.order) < _kept_by(models, observable):
+    if fixed_by(models, found.transition.order) < fixed_by(models, observable):
         with suppress(LimitError, ValueError):
-            found = basins.search(net, observable, *budgets)
+            found = along(observable)
     return found.transition, f"The flip is {found.transition}. {found.account}"
 
 
@@ -223,92 +236,13 @@ def _search_events(max_events: int) -> float:
     return min(SEARCH_EVENTS * max_events, basins.MAX_EVENTS)
 
 
-def _kept_by(models: list[Model], expression: str) -> int:
-    return sum(proposals.fixes(model, expression) for model in models)
-
-
-def _check_valley(full: Subject, transition: Transition) -> None:
+def _check_valley(proposer: Proposer, full: Subject) -> None:
     """By runs, for a network whose master equation is too large to show it."""
-    explorer = Explorer(full.model, transition.order, 0, _search_events(full.question.max_events))
+    transition = full.question.transition
+    assert transition
+    explorer = Explorer(full.model, transition.order, 0, _search_events(full.question.max_events), proposer)
     with suppress(ValueError):  # runs from a stable state may go where the network's own never do
         full.attempt("basins", lambda: warn_if_no_valley(explorer.sampled(), transition))
-
-
-def _ladder(
-    full: Subject, proposed: dict[str, Reduction], models: dict[str, Model], max_work: float
-) -> dict[str, Subject]:
-    """A subject for each row, linked to the models above and below it."""
-    question = full.question
-    subjects: dict[str, Subject] = {}
-    for number, (name, model) in enumerate(models.items(), 1):
-        limited = budgeted(model, max_work) if isinstance(model, ReducedModel) else model
-        subjects[name] = Subject(name, limited, question, number, rungs=[full])
-        subjects[name].attempt("start", partial(limited.average, question.observable, start_table(model)))
-
-    fast = {subjects[name]: reduction.drops for name, reduction in proposed.items()}
-    masters = [subjects[name] for name, reduction in proposed.items() if reduction.averages != "rate"]
-    masters.sort(key=lambda master: (sum(fast[other] < fast[master] for other in fast), len(fast[master])))
-    full.cheaper = masters
-    for name in proposed:
-        subject = subjects[name]
-        model = models[name]
-        subject.rungs += [other for other in masters if fast[other] <= fast[subject] and other is not subject]
-        subject.cheaper = [other for other in masters if fast[other] > fast[subject]]
-        twin = next((other for other in masters if fast[other] == fast[subject]), subject)
-        if twin is not subject and proposals.is_linear(model) and proposals.fixes(model, question.observable):
-            subjects[name] = twin  # the same chain, with cheaper averages
-        elif twin is not subject:
-            subject.cheaper.insert(0, twin)
-    for master in masters:
-        if master.rungs == [full] and not master.failure and isinstance(master.model, ReducedModel):
-            _add_stand_in(master, len(subjects) + master.number)
-    return subjects
-
-
-def _add_stand_in(master: Subject, number: int) -> None:
-    """Give a rung to a reduction that has only the full network above it, if that is far dearer."""
-    full, model = master.rungs[0], master.model
-    assert isinstance(model, ReducedModel)
-    if factor := slowing_for(full.event_rate / master.event_rate if master.event_rate else 0):
-        name = f"the network with {master.name.removesuffix(' (master)')} {factor:,.0f} times slower"
-        stand_in = Subject(
-            name, slowed(model.network, model.fast, factor), full.question, number, is_slowed=True
-        )
-        stand_in.rungs = [full]
-        stand_in.cheaper = [master, *master.cheaper]
-        master.rungs.append(stand_in)
-
-
-def _by_promise(subjects: dict[str, Subject]) -> list[Subject]:
-    """Each subject once, in the order of its claim on the events: master-equation averages, then speed."""
-
-    def claim(subject: Subject) -> tuple[bool, float]:
-        by_rate = getattr(subject.model, "averages", "") == "rate"
-        return by_rate, np.inf if subject.failure else np.nan_to_num(subject.event_rate, nan=np.inf)
-
-    return sorted(dict.fromkeys(subjects.values()), key=claim)
-
-
-def _variables(model: Model) -> dict[str, str]:
-    moving = np.flatnonzero(model.changes.any(axis=0))
-    return {"slow_variables": ", ".join(model.variables[i] for i in moving)}
-
-
-def _full_row(
-    full: Subject, passages: Passages | None, distributions: Distributions, account: str
-) -> dict[str, Any]:
-    row: dict[str, Any] = {"speed_up": 1.0}
-    notes = [account, distributions.horizon.reason]
-    if passages:
-        own = passages.estimate(full)
-        if not own.method:
-            notes.append(f"No {passages.name} for the full network: {own.doubt}")
-        elif own.doubt:
-            notes.insert(0, f"That {passages.name} is in doubt. {own.doubt}")
-        row |= passage_columns(passages, full)
-    if look := distributions.shown(full):
-        row["distance_method"] = look.method
-    return row | {"events": full.events, "note": " ".join(filter(None, [*notes, *full.notes]))}
 
 
 def _pictures(
@@ -320,7 +254,7 @@ def _pictures(
     for name, subject in ({FULL: distributions.full} | subjects).items():
         reference = findings[subject][-1].reference if subject in findings else None
         look = distributions.shown(subject, reference)
-        is_fixed = proposals.fixes(subject.model, subject.question.observable)
+        is_fixed = fixes(subject.model, subject.question.observable)
         if look and is_fixed:
             frames[name] = look.last()
         if look and distributions.times is not None:

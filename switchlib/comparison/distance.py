@@ -85,9 +85,8 @@ def mean_error(truth: Sequence[Distribution], found: Sequence[Distribution]) -> 
 def farthest_run(values: Array) -> float:
     """The largest distance of one run's values (a row) from those of all together."""
     edges = np.unique(np.quantile(values, np.linspace(0, 1, BINS + 1), method="lower"))
-    bins = np.searchsorted(edges, values, "left") + np.searchsorted(
-        edges, values, "right"
-    )  # an edge is a bin
+    # Each edge is a bin of its own.
+    bins = np.searchsorted(edges, values, "left") + np.searchsorted(edges, values, "right")
     shares = np.array([np.bincount(run, minlength=2 * len(edges)) for run in bins]) / values.shape[1]
     return float(np.abs(shares - shares.mean(axis=0)).sum(axis=1).max() / 2)
 
@@ -118,7 +117,8 @@ def _bracket(first: Distribution, second: Distribution) -> _Bracket:
         exact = float(np.abs(gaps).sum() / 2)
         return _Bracket(exact, exact, 0.0)
     pooled = (shares[0].mean(axis=0) + shares[1].mean(axis=0)) / 2
-    fine, coarse = _cross_validated(gaps), _cross_validated(_binned(gaps, pooled))
+    fine = _cross_validated(gaps)
+    coarse = _cross_validated(_binned(gaps, pooled))
     return fine if fine.low - MARGIN * fine.stderr > coarse.high else coarse
 
 

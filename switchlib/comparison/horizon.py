@@ -7,8 +7,9 @@ import numpy as np
 from switchlib.comparison.blind_spots import FEWEST_EVENTS
 from switchlib.comparison.distance import Distribution, distance, farthest_run
 from switchlib.comparison.estimate import Missing
-from switchlib.comparison.proposals import fixes
-from switchlib.comparison.subject import Allowance, Subject
+from switchlib.comparison.observables import fixes
+from switchlib.comparison.question import Allowance
+from switchlib.comparison.subject import Subject
 from switchlib.exact.solution import Solution
 from switchlib.models.model import Array, Model
 from switchlib.sampling.simulate import simulate
@@ -60,8 +61,10 @@ class Survey(NamedTuple):
         clock = self.duration * GRID
         moves = np.diff(self.values, axis=1, prepend=self.values[:, :1]) != 0
         last_moves = np.max(clock * moves, axis=1)
-        end = np.quantile(last_moves, LAST_MOVE) or last_moves.max() if self.has_stopped else self.duration
-        end = min(end or self.duration, limit)
+        end = self.duration
+        if self.has_stopped and last_moves.any():
+            end = np.quantile(last_moves, LAST_MOVE) or last_moves.max()
+        end = min(end, limit)
         way = np.abs(self.values - self.values[:, :1]).mean(axis=0)[clock <= end]
         start = max(clock[np.argmax(way > FIRST_MOVE * way.max())] or end, earliest)
         return np.unique([float(f"{time:.2g}") for time in np.geomspace(min(start, end / 10), end, TIMES)])
@@ -93,7 +96,7 @@ def choose_horizon(full: Subject, surveys: Surveys) -> Horizon:
         return Horizon(None)  # runs would show nothing at any time, and the solved reductions can be compared
     if full.long_run and not survey.has_stopped:
         # A stiff network can be solved further than it can be run, and its reductions show how far to look.
-        quick = min([full, *full.cheaper], key=lambda subject: np.nan_to_num(subject.event_rate, nan=np.inf))
+        quick = min([full, *full.cheaper], key=lambda subject: subject.expense)
         if surveys.of(quick).has_stopped and surveys.of(quick).duration > survey.duration:
             survey = surveys.of(quick)
     earliest = _first_slow_event(full)
@@ -107,7 +110,8 @@ def choose_horizon(full: Subject, surveys: Surveys) -> Horizon:
 
 def has_settled(values: Array) -> bool:
     """Whether runs (rows) on the GRID are alike early and late, and each is like the rest."""
-    early, late = Distribution.sampled(values[:, EARLY]), Distribution.sampled(values[:, LATE])
+    early = Distribution.sampled(values[:, EARLY])
+    late = Distribution.sampled(values[:, LATE])
     change = distance([early._replace(error=0.0)], [late._replace(error=0.0)])
     return change.verdict(DRIFT) != "unsafe" and farthest_run(values[:, SETTLED]) < UNMIXED
 
@@ -143,11 +147,13 @@ def _moves(solution: Solution, observable: str) -> bool:
 
 def _survey(subject: Subject, budget: Allowance) -> Survey:
     """Double the runs until they die, explode, settle or grow too dear."""
-    question, model = subject.question, subject.model
+    question = subject.question
+    model = subject.model
     enough = RUN_EVENTS * question.max_events
     # Runs of a switch are not expected to settle, however long.
     longest = 2 * enough if question.asks_rate else LONGEST * enough
-    duration = question.pilot.duration * min(min(FIRST_EVENTS, enough) / max(question.pilot.events, 1), 1)
+    share_of_pilot = min(FIRST_EVENTS, enough) / max(question.pilot.events, 1)
+    duration = question.pilot.duration * min(share_of_pilot, 1)
     start = np.full((RUNS, len(GRID)), model.average(question.observable, model.initial_state)[0])
     survey = Survey(duration, duration, start, has_settled=False, has_stopped=False)
     is_steady = False

@@ -22,6 +22,9 @@ class Criterion(Protocol):
     def refine(self, reference: Subject, reduced: Subject, most: float) -> str:
         """Look more closely, for at `most` so many events. If it cannot, it says what would help."""
 
+    def covers(self, reference: Subject, reduced: Subject) -> str:
+        """What a verdict on these two applies to."""
+
 
 class Finding(NamedTuple):
     """What a criterion says of a reduction against a `reference`.
@@ -62,7 +65,8 @@ def judge(criteria: Sequence[Criterion], subjects: Sequence[Subject]) -> dict[Su
     while has_looked:
         has_looked = False
         for subject in subjects:
-            row = rows[subject] = [_find(criterion, subject) for criterion in criteria]
+            row = [_find(criterion, subject) for criterion in criteria]
+            rows[subject] = row
             is_lost = any(finding.verdict(PLAIN) == "unsafe" for finding in row)
             most = subject.question.max_events * (CHEAP if is_lost else 1)
             for i, finding in enumerate(row):
@@ -79,7 +83,9 @@ def _find(criterion: Criterion, subject: Subject) -> Finding:
     if subject.failure:
         return Finding(criterion, full, Estimate(doubt=subject.failure))
     top = criterion.compare(full, subject)
-    for reference in lower if top.doubt else ():
+    if not top.doubt:
+        return Finding(criterion, full, top)
+    for reference in lower:
         if not reference.failure and not (estimate := criterion.compare(reference, subject)).doubt:
             finding = Finding(criterion, reference, estimate, obstacle=top.doubt)
             if reference.is_slowed and finding.verdict() == "unsafe":

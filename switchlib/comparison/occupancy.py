@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchlib.comparison import proposals
+from switchlib.comparison.observables import fixes
+from switchlib.comparison.proposals import Proposer, with_unions
 from switchlib.errors import LimitError
 from switchlib.exact.peaks import Occupancy
 from switchlib.exact.solve import solve_only
@@ -18,7 +19,7 @@ from switchlib.models.model import Array, Model
 from switchlib.models.network import Network
 from switchlib.reduction.budget import budgeted
 from switchlib.reduction.conservation import conserved_totals
-from switchlib.reduction.elimination import ReducedModel, eliminate
+from switchlib.reduction.elimination import ReducedModel
 from switchlib.sampling.simulate import simulate
 
 TOLERANCE = 1e-7  # of the solver; a lighter peak is trusted only at a stable state of the rate equations
@@ -33,33 +34,53 @@ MAX_WORK = 1e5  # for a reduction's averages, as in `compare`
 
 
 class Start(NamedTuple):
-    """Where a batch of runs begins: at a stable state, or in the initial state with no `relaxation_time`."""
+    """A stable state of the rate equations, in whole counts, where a batch of runs begins."""
 
     state: Array
-    relaxation_time: float | None
-
-    def times(self, duration: float) -> Array:
-        """When to record. Times in equal ratios give a basin its share even if runs soon leave it."""
-        if self.relaxation_time is None:
-            return np.linspace(duration / 2, duration, RECORDS)
-        return np.geomspace(EARLIEST * self.relaxation_time, duration, RECORDS)
+    relaxation_time: float
 
 
 class Explorer:
-    """Looks at one model, within a budget. Its seeds are fixed, and so is what it finds."""
+    """Looks at one model, within a budget. Its seeds are fixed, and so is what it finds.
 
-    def __init__(self, model: Model, order: str | None, max_memory: float, max_events: float) -> None:
+    Attributes
+    ----------
+    visited
+        Once there have been runs, the states that those from the initial state got to.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        order: str | None,
+        max_memory: float,
+        max_events: float,
+        proposer: Proposer | None = None,
+    ) -> None:
         self.model = _without_counters(model, order)
         network = self.model.network if isinstance(self.model, ReducedModel) else self.model
         assert isinstance(network, Network)
         self.network = network
+        self.proposer = proposer if proposer and proposer.net is network else Proposer(network)
         self.order = order
         self.max_memory = max_memory
         self.events_left = max_events
+        self.visited: Array | None = None
 
     @cached_property
-    def pilot(self) -> proposals.Pilot:
-        return proposals.pilot_run(self.network)
+    def occupancy(self) -> Occupancy:
+        """Exact if that fits, and else sampled."""
+        return self.solved() or self.sampled()
+
+    @property
+    def source(self) -> str:
+        """Where the `occupancy` came from, in words."""
+        model = self.occupancy.model
+        if self.occupancy.runs is None:
+            return "the stationary distribution"
+        if isinstance(model, ReducedModel) and model is not self.model:
+            return f"runs without {len(model.fast)} of the fast reactions"
+        return "runs"
 
     @cached_property
     def steady_states(self) -> list[SteadyState]:
@@ -72,11 +93,10 @@ class Explorer:
     @cached_property
     def reductions(self) -> list[ReducedModel]:
         """Those that `compare` would propose, from the least reduced."""
-        groups = proposals.with_unions(proposals.propose(self.network, self.pilot))
         found = []
-        for fast in groups.values():
+        for fast in with_unions(self.proposer.groups).values():
             with suppress(ValueError, RuntimeError):  # it does not exist, or is out of reach
-                found.append(eliminate(self.network, fast))
+                found.append(self.proposer.eliminated(fast))
         return sorted(found, key=lambda model: -len(model.slow_variables))
 
     def solved(self) -> Occupancy | None:
@@ -90,7 +110,7 @@ class Explorer:
 
     def sampled(self) -> Occupancy:
         """Runs of the least reduced model that can be followed until it has settled."""
-        starts = [Start(self.network.initial_state, None)]
+        starts = []
         for stable in self.stable_states:
             if (state := _whole_state(self.network, stable.counts)) is not None:
                 starts.append(Start(state, stable.relaxation_time))
@@ -108,36 +128,49 @@ class Explorer:
         yield self.model
         if self.model is self.network:
             for reduced in self.reductions:
-                if self.order is None or proposals.fixes(reduced, self.order):
+                if self.order is None or fixes(reduced, self.order):
                     yield budgeted(reduced, MAX_WORK)
 
     def _runs(self, model: Model, starts: list[Start]) -> Occupancy | None:
-        species = self.network.species
-        models = [model.replace(initial=dict(zip(species, start.state, strict=True))) for start in starts]
-        if len(starts) > 1:
-            relaxation = max(start.relaxation_time or 0 for start in starts)
-            speeds = [max(each.propensities(each.initial_state).sum(), 1 / relaxation) for each in models[1:]]
-            cost = RUNS * (sum(speeds) + max(speeds))  # in events per unit of time
-        else:
-            relaxation = self.pilot.duration / LONGEST
-            cost = RUNS * max(self.pilot.events, 1) / self.pilot.duration
+        """A batch from the initial state, and one from each of the `starts`. None if they cost too much."""
+        models = [
+            model.replace(initial=dict(zip(self.network.species, state, strict=True)))
+            for state in [self.network.initial_state, *(start.state for start in starts)]
+        ]
+        relaxation, cost = self._pace(models[1:], starts)
         usual = min(USUAL_EVENTS, self.events_left / 2)
         duration = np.clip(usual / cost, SHORTEST * relaxation, LONGEST * relaxation)
         if cost * duration > self.events_left:
             return None
         allowed = min(OVERRUN * cost * duration, self.events_left)
         self.events_left -= allowed
-        parts = []
-        for seed, (each, start) in enumerate(zip(models, starts, strict=True)):
-            data = simulate(
-                each, start.times(duration), runs=RUNS, rng=seed, max_events=max(int(allowed), 1), workers=1
-            )
+
+        # Runs from the initial state count once they have settled. An early record shows where they go first.
+        early = [EARLIEST * relaxation] if starts else []
+        clocks = [np.concatenate([early, np.linspace(duration / 2, duration, RECORDS)])]
+        # Times in equal ratios give a stable state its share even if runs soon leave it.
+        clocks += [np.geomspace(EARLIEST * start.relaxation_time, duration, RECORDS) for start in starts]
+        batches = []  # each is states on (run, time)
+        for seed, (each, times) in enumerate(zip(models, clocks, strict=True)):
+            data = simulate(each, times, runs=RUNS, rng=seed, max_events=max(int(allowed), 1), workers=1)
             allowed -= data.attrs["events"]
-            parts.append(each.as_states(data))
-        states = np.concatenate(parts)
-        batches = tuple(range(first, first + RUNS) for first in range(0, RUNS * len(models), RUNS))
+            batches.append(each.as_states(data).reshape(RUNS, len(times), -1))
+        self.visited = np.concatenate(batches[0])
+
+        states = np.concatenate([run[-RECORDS:] for batch in batches for run in batch])
+        weights = np.full(len(states), 1 / len(states))
         runs = np.arange(len(states)) // RECORDS
-        return Occupancy(model, states, np.full(len(states), 1 / len(states)), runs, batches)
+        numbers = tuple(range(first, first + RUNS) for first in range(0, RUNS * len(batches), RUNS))
+        return Occupancy(model, states, weights, runs, numbers)
+
+    def _pace(self, models: list[Model], starts: list[Start]) -> tuple[float, float]:
+        """The slowest relaxation time, and the events per unit of time in all the runs together."""
+        if not starts:
+            pilot = self.proposer.pilot
+            return pilot.duration / LONGEST, RUNS * max(pilot.events, 1) / pilot.duration
+        relaxation = max(start.relaxation_time for start in starts)
+        speeds = [max(model.propensities(model.initial_state).sum(), 1 / relaxation) for model in models]
+        return relaxation, RUNS * (sum(speeds) + max(speeds))
 
 
 def _without_counters(model: Model, order: str | None) -> Model:

@@ -8,7 +8,8 @@ import numpy as np
 
 from switchlib.comparison.blind_spots import long_delay
 from switchlib.comparison.estimate import Estimate, Missing, both
-from switchlib.comparison.subject import Allowance, Question, Subject
+from switchlib.comparison.question import Allowance, Question
+from switchlib.comparison.subject import Subject
 from switchlib.models.model import Array
 from switchlib.models.transition import course
 from switchlib.rates.forward_flux import ffs
@@ -63,9 +64,9 @@ class Passages:
             return Estimate(doubt=f"Runs of {reference.name} may never get to B. Give times= instead.")
         ratio = found.value / true.value
         error = math.hypot(found.error, ratio * true.error) / true.value if ratio < math.inf else 0.0
-        doubt = found.doubt or (
-            true.doubt and f"The {self.name} of {reference.name} is in doubt: {true.doubt}"
-        )
+        doubt = found.doubt
+        if true.doubt and not doubt:
+            doubt = f"The {self.name} of {reference.name} is in doubt: {true.doubt}"
         return Estimate(ratio, error, both(found.method, true.method), doubt)
 
     def refine(self, reference: Subject, reduced: Subject, most: float) -> str:
@@ -80,6 +81,10 @@ class Passages:
                 if not remedies[-1]:
                     return ""
         return remedies[0]
+
+    def covers(self, reference: Subject, reduced: Subject) -> str:
+        """What a verdict applies to."""
+        return self.name
 
     def _refine(self, subject: Subject, most: float) -> str:
         last = self.measured[subject]
@@ -125,7 +130,7 @@ class Passages:
         try:
             value = solution.rate if self.question.asks_rate else solution.mean_first_passage_time
         except ValueError as error:  # it never enters A, or can be trapped
-            if not subject.number:
+            if subject is subject.full:
                 raise
             return Missing(str(error))
         return Measured(Estimate(value, value * solution.error, "exact"))

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
 from switchlib.comparison.estimate import MARGIN
-from switchlib.comparison.result import FULL, Comparison
+from switchlib.comparison.result import Comparison
+from switchlib.comparison.verdicts import FULL
 
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#777777"]
 MARKERS = "osD^vPX<>"
@@ -39,7 +40,8 @@ def plot(result: Comparison) -> Figure:
     if FULL in result.distributions:
         top.legend(loc="lower right", bbox_to_anchor=(1, 0.95), frameon=False)
     if len(rows):
-        _errors(lower.subplots(1, 1 + bool(result.transition), sharey=True, squeeze=False)[0], result, styles)
+        panels = lower.subplots(1, 2 if result.transition else 1, sharey=True, squeeze=False)[0]
+        _errors(panels, result, styles)
     return figure
 
 
@@ -72,7 +74,8 @@ def _density(curve: pd.Series, seen: Any) -> pd.Series:
 
 def _courses(axes: Axes, result: Comparison, styles: dict[str, Any]) -> None:
     for i, (name, course) in enumerate(result.courses.items()):
-        mean, std = course["mean"], course["std"]
+        mean = course["mean"]
+        std = course["std"]
         if name == FULL:
             label = f"{FULL}, mean ± standard deviation"
             axes.fill_between(course.index, mean - std, mean + std, color=GREY, label=label)
@@ -90,8 +93,7 @@ def _courses(axes: Axes, result: Comparison, styles: dict[str, Any]) -> None:
 
 
 def _errors(panels: Any, result: Comparison, styles: dict[str, Any]) -> None:
-    rows, tolerance = result.table.drop(FULL), result.tolerance
-    labels = []
+    rows = result.table.drop(FULL)
     for i, (name, row) in enumerate(rows.iterrows()):
         references = [row["distance_against"], row["rate_against"]]
         for axes, column, against in zip(panels, ("distance", "ratio"), references, strict=False):
@@ -100,31 +102,41 @@ def _errors(panels: Any, result: Comparison, styles: dict[str, Any]) -> None:
                 row[column], i, xerr=MARGIN * row[f"{column}_error"], **styles[name], **fill
             )
             drawn.lines[0].set_clip_on(column == "ratio")  # a distance of 0 keeps its whole marker
-        verdict, _, against = row["verdict"].partition(" against ")
-        facts = [verdict + "*" * bool(against)] + [f"speed-up {row['speed_up']:,.1f}"] * bool(
-            row["speed_up"] > 0
-        )
-        labels.append(f"{name[:40]}\n{', '.join(facts)}")
+    labels = [_label(str(name), row) for name, row in rows.iterrows()]
     panels[0].set_yticks(range(len(rows)), labels, parse_math=False, fontsize="x-small")
-    panels[0].axvspan(0, tolerance, **BAND)
-    right = 1.1 * max([1.3 * tolerance, *(rows["distance"] + MARGIN * rows["distance_error"]).dropna()])
-    panels[0].set(xlabel="distribution error", xlim=(0, right), ylim=(len(rows) - 0.4, -0.6))
-    panels[0].xaxis.set_major_formatter(PercentFormatter(1, decimals=None if right < 0.05 else 0))
-    for axes in panels[1:]:
-        low, high = max(1 - tolerance, 1e-3), 1 + tolerance
-        axes.axvspan(low, high, **BAND)
-        ratios = [low, high, *rows["ratio"][rows["ratio"].between(0, np.inf, inclusive="neither")]]
-        axes.set(
-            xlabel=result.summary().columns[-1], xscale="log", xlim=(min(ratios) / 1.6, max(ratios) * 1.6)
-        )
-        if max(ratios) / min(ratios) < 30:
-            axes.xaxis.set_major_locator(
-                LogLocator(subs=(1, 3) if max(ratios) / min(ratios) > 6 else (1, 2, 5))
-            )
-            axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axes.xaxis.set_minor_formatter(NullFormatter())
+    _distance_axis(panels[0], rows, result.tolerance)
+    if result.transition:
+        _ratio_axis(panels[1], rows["ratio"], result.tolerance)
+        panels[1].set_xlabel(result.summary().columns[-1])
     if not rows[["distance_against", "rate_against"]].isin(["", FULL]).all(axis=None):
         words = "* Hollow markers are against a less reduced model, not the full network."
         panels[0].figure.supxlabel(words, fontsize="x-small")
     for axes in panels:
         axes.grid(axis="y", color="0.92")
+
+
+def _label(name: str, row: pd.Series) -> str:
+    verdict, _, against = row["verdict"].partition(" against ")
+    mark = "*" if against else ""
+    speed = f", speed-up {row['speed_up']:,.1f}" if row["speed_up"] > 0 else ""
+    return f"{name[:40]}\n{verdict}{mark}{speed}"
+
+
+def _distance_axis(axes: Axes, rows: pd.DataFrame, tolerance: float) -> None:
+    axes.axvspan(0, tolerance, **BAND)
+    reaches = (rows["distance"] + MARGIN * rows["distance_error"]).dropna()
+    right = 1.1 * max([1.3 * tolerance, *reaches])
+    axes.set(xlabel="distribution error", xlim=(0, right), ylim=(len(rows) - 0.4, -0.6))
+    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=None if right < 0.05 else 0))
+
+
+def _ratio_axis(axes: Axes, ratios: pd.Series, tolerance: float) -> None:
+    band = max(1 - tolerance, 1e-3), 1 + tolerance
+    axes.axvspan(*band, **BAND)
+    shown = [*band, *ratios[ratios.between(0, np.inf, inclusive="neither")]]
+    axes.set(xscale="log", xlim=(min(shown) / 1.6, max(shown) * 1.6))
+    span = max(shown) / min(shown)
+    if span < 30:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if span > 6 else (1, 2, 5)))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())

@@ -1,10 +1,10 @@
 """Make the reductions that `compare` tries, each with the start of its row in the table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from functools import partial
 from typing import Any, NamedTuple
 
-from switchlib.comparison.proposals import SHORT_LIVED, Groups, Pilot, with_unions
+from switchlib.comparison.proposals import SHORT_LIVED, Groups, Proposer, with_unions
 from switchlib.errors import LimitError
 from switchlib.models.model import Model
 from switchlib.models.network import Network
@@ -16,8 +16,6 @@ BURSTS = f"{SHORT_LIVED} (bursts)"
 # little to gain, and sampling is slow, since each of those events alters the rate of every size of burst.
 MOST_KEPT = 0.75
 
-Rows = dict[str, dict[str, Any]]
-
 
 class Reduction(NamedTuple):
     """One reduction goes further than another if it `drops` all that the other does, and more."""
@@ -27,66 +25,88 @@ class Reduction(NamedTuple):
     averages: str
 
 
-def reductions(
-    net: Network, pilot: Pilot, groups: Groups, intermediates: list[str]
-) -> tuple[dict[str, Reduction], Rows]:
-    """The reductions that can be made, and a row for every one that was tried."""
-    made: dict[str, Reduction] = {}
-    rows: Rows = {}
-    roles, refusals = _roles(net, intermediates)
+class Reductions:
+    """Eliminates `groups` of reactions, and replaces `intermediates` by bursts that drop at most a `tail`.
 
-    def attempt(name: str, build: Callable[[], Model], fast: Any, gone: Any, averages: str) -> None:
-        rows[name] = {"fast": ", ".join(fast), "averages": averages}
+    Attributes
+    ----------
+    made
+        The reductions that exist, by name.
+    rows
+        A row for every one that was tried.
+    """
+
+    def __init__(self, proposer: Proposer, groups: Groups, intermediates: list[str], tail: float) -> None:
+        self.proposer = proposer
+        self.made: dict[str, Reduction] = {}
+        self.rows: dict[str, dict[str, Any]] = {}
+        self.roles: dict[str, Roles] = {}  # of the intermediates that qualify
+        refusals = []
+        for species in intermediates:
+            try:
+                self.roles[species] = roles_of(proposer.net, species)
+            except ValueError as error:
+                refusals.append(str(error))
+
+        self._try_eliminations(groups)
+        if self.roles:
+            self._try_bursts(groups, tail)
+        elif refusals:
+            self.rows[BURSTS] = {"verdict": "failed", "note": " ".join(refusals)}
+
+    def _try_eliminations(self, groups: Groups) -> None:
+        for label, fast in with_unions(groups).items():
+            averaged = [
+                species
+                for species, roles in self.roles.items()
+                if all(channel.reaction in fast for channel in roles.removing)
+            ]
+            for averages in ("master", "rate"):
+                build = partial(self.proposer.eliminated, fast, averages)
+                self._try(f"{label} ({averages})", build, fast, averaged, averages)
+
+    def _try_bursts(self, groups: Groups, tail: float) -> None:
+        """Alone, and with the other groups eliminated too."""
+        species = list(self.roles)
+        dropped = [c.name for roles in self.roles.values() for c in roles.translating + roles.removing]
+        bursty = self._try(
+            BURSTS, partial(replace_by_bursts, self.proposer.net, species, tail=tail), dropped, species, ""
+        )
+        if not isinstance(bursty, Network):
+            return
+        others = {label: fast for label, fast in groups.items() if label != SHORT_LIVED}
+        all_fast = {name for fast in others.values() for name in fast}
+        is_combined = False
+        for label, fast in with_unions(others).items():
+            if not self._dominate(all_fast - {*fast}):
+                name = f"{label} + bursts (master)"
+                self._try(name, partial(eliminate, bursty, fast), [*fast, *dropped], species, "master")
+                is_combined |= name in self.made
+        if is_combined and self._dominate(all_fast):
+            del self.made[BURSTS], self.rows[BURSTS]
+
+    def _try(
+        self,
+        name: str,
+        build: Callable[[], Model],
+        reactions: Iterable[str],
+        intermediates: Iterable[str],
+        averages: str,
+    ) -> Model | None:
+        """Build a reduction that does without some reactions and intermediates, or note why it cannot be."""
+        self.rows[name] = {"fast": ", ".join(reactions), "averages": averages}
         try:
             model = build()
-        except LimitError as error:  # it may exist, but its averages are out of reach
-            rows[name] |= {"verdict": "undecided", "note": str(error)}
         except (ValueError, RuntimeError) as error:
-            rows[name] |= {"verdict": "failed", "note": str(error)}
-        else:
-            drops = {*getattr(model, "fast", ()), *((species,) for species in gone)}
-            made[name] = Reduction(model, frozenset(drops), averages)
+            may_exist = isinstance(error, LimitError)  # with averages that are out of reach
+            self.rows[name] |= {"verdict": "undecided" if may_exist else "failed", "note": str(error)}
+            return None
+        drops = {*getattr(model, "fast", ()), *((species,) for species in intermediates)}
+        self.made[name] = Reduction(model, frozenset(drops), averages)
+        return model
 
-    for label, fast in with_unions(groups).items():
-        averaged = [species for species in roles if all(c.reaction in fast for c in roles[species].removing)]
-        for averages in ("master", "rate"):
-            build = partial(eliminate, net, fast, averages=averages)
-            attempt(f"{label} ({averages})", build, fast, averaged, averages)
-
-    if not roles:
-        return made, rows | ({BURSTS: {"verdict": "failed", "note": " ".join(refusals)}} if refusals else {})
-    dropped = [channel.name for each in roles.values() for channel in each.translating + each.removing]
-    attempt(BURSTS, partial(replace_by_bursts, net, list(roles)), dropped, roles, "")
-    if BURSTS not in made:
-        return made, rows
-    bursty = made[BURSTS].model
-    assert isinstance(bursty, Network)
-    others = {label: fast for label, fast in groups.items() if label != SHORT_LIVED}
-    quick = {name for fast in others.values() for name in fast}
-    is_combined = False
-    for label, fast in with_unions(others).items():
-        if _share(net, pilot, quick - {*fast}) <= MOST_KEPT:
-            name = f"{label} + bursts (master)"
-            attempt(name, partial(eliminate, bursty, fast), [*fast, *dropped], roles, "master")
-            is_combined |= name in made
-    if is_combined and _share(net, pilot, quick) > MOST_KEPT:
-        del made[BURSTS], rows[BURSTS]
-    return made, rows
-
-
-def _share(net: Network, pilot: Pilot, reactions: set[str]) -> float:
-    """Of all the events in the pilot run."""
-    flows = net.propensities(pilot.states).sum(axis=0)
-    return float(flows[[channel.reaction in reactions for channel in net.channels]].sum() / flows.sum())
-
-
-def _roles(net: Network, intermediates: list[str]) -> tuple[dict[str, Roles], list[str]]:
-    """Those of the species that can be replaced by bursts, and why the others cannot."""
-    roles = {}
-    refusals = []
-    for species in intermediates:
-        try:
-            roles[species] = roles_of(net, species)
-        except ValueError as error:
-            refusals.append(str(error))
-    return roles, refusals
+    def _dominate(self, reactions: Collection[str]) -> bool:
+        """Whether some reactions have too many of the pilot run's events to be kept beside bursts."""
+        flows = self.proposer.flows
+        is_listed = [channel.reaction in reactions for channel in self.proposer.net.channels]
+        return bool(flows[is_listed].sum() > MOST_KEPT * flows.sum())

@@ -4,76 +4,31 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from switchlib.comparison.estimate import Missing, rounded_up
-from switchlib.comparison.proposals import EXPLOSION, PILOT_EVENTS, Pilot, fixes
+from switchlib.comparison.estimate import Missing
+from switchlib.comparison.observables import fixes
+from switchlib.comparison.pilot import EXPLOSION
+from switchlib.comparison.question import Allowance, Question
 from switchlib.errors import BasinWarning, LimitError, SamplingError
 from switchlib.exact.solution import Solution
 from switchlib.exact.solve import Unreachable, solve_only
 from switchlib.models.model import Array, Model
 from switchlib.models.transition import Transition
-from switchlib.progress import Progress
 from switchlib.rates.estimate import RateEstimate
 from switchlib.reduction.budget import OverBudget
 from switchlib.reduction.elimination import ReducedModel
 from switchlib.sampling.simulate import simulate
 from switchlib.seeds import stream_key
 
-EXACT_ERROR = 0.05  # of the tolerance: what is asked of the solver
-FINEST_ERROR = 1e-10  # that the solver can be asked for
 TIMES_MEMORY = 0.02  # of max_memory, for a solution at given times, where each state costs far more time
 SPEED_RUNS = 8  # behind an event rate,
 SPEED_TIMES = 100  # each seen about this often
 SPEED_EVENTS = 4_000  # where they are counted
 PILOT_PART = 0.1  # less of the pilot run than this has too few states to give one
 Result = TypeVar("Result")
-
-
-class Question(NamedTuple):
-    """What is asked of every model, and with what means."""
-
-    observable: str
-    transition: Transition | None
-    times: Array | None
-    tolerance: float
-    rel_error: float | None
-    max_memory: float
-    max_events: int
-    pilot: Pilot
-    seed: int
-    cores: dict[str, Any]  # workers and executor
-    progress: Progress
-
-    @property
-    def asks_rate(self) -> bool:
-        """Whether there is a transition with both basins."""
-        return self.transition is not None and self.transition.a is not None
-
-    @property
-    def exact_error(self) -> float:
-        """What is asked of the solver."""
-        return max(min(EXACT_ERROR * self.tolerance, (self.rel_error or 1) / 3), FINEST_ERROR)
-
-
-@dataclass
-class Allowance:
-    """A `share` of `max_events` for one purpose, over all the models."""
-
-    share: float
-    max_events: int
-    spent: float = 0.0
-
-    @property
-    def left(self) -> float:
-        return self.share * self.max_events - self.spent
-
-    def remedy(self, events: float) -> str:
-        """What would leave so many events."""
-        enough = max((self.spent + events) / self.share, events, 2 * self.max_events)
-        return f"Raise max_events= to {rounded_up(enough)} or more."
 
 
 @dataclass(eq=False)
@@ -97,8 +52,13 @@ class Subject:
     cost_of_rate: float = 0.0  # the events for a rough one, as far as that is known
     events: int = 0
     _samples: int = 0
-    _overwork: Missing | None = None
+    _overwork: Missing | None = None  # the refusal, once its averages have used up max_work
     _solutions: dict[Any, Solution | Missing] = field(default_factory=dict)
+
+    @property
+    def full(self) -> "Subject":
+        """The full network."""
+        return self.rungs[0] if self.rungs else self
 
     def attempt(self, task: str, work: Callable[[], Result]) -> Result | Missing:
         """Do some work on this model. Its giving up becomes a reason, and its warnings become notes."""
@@ -113,7 +73,7 @@ class Subject:
             except (LimitError, SamplingError) as error:
                 outcome = Missing(str(error), is_dear=isinstance(error, LimitError))
             except ValueError as error:
-                if not self.number:  # a fault of the network or of the question
+                if self is self.full:  # a fault of the network or of the question
                     raise
                 if isinstance(error, Unreachable):
                     self.never_arrives = True
@@ -122,7 +82,7 @@ class Subject:
                 outcome = Missing(str(error))
         for warning in caught:
             is_new = str(warning.message) not in self.notes
-            if warning.category is BasinWarning and not self.number and is_new:
+            if warning.category is BasinWarning and self is self.full and is_new:
                 self.notes.append(str(warning.message))
                 warnings.warn(warning.message, stacklevel=1)
         return outcome
@@ -140,16 +100,18 @@ class Subject:
         allowed = int(min(most, budget.left))
         if allowed < 1:
             return Missing("The events are spent. Raise max_events=.", is_dear=True)
-        for twin in (other for other in self.cheaper if other in self.rungs):
-            if twin._overwork:  # the same variables would need averages in as many states
-                return twin._overwork
+        for other in self.cheaper:
+            if other._overwork and other in self.rungs:  # the same variables need averages in as many states
+                return other._overwork
         self._samples += 1
         seed = int(stream_key(self.question.seed, self.number, self._samples)[0] >> np.uint64(1))
         options |= {"rng": seed, "max_events": allowed, **self.question.cores}
         found: Any = self.attempt(task, lambda: sampler(self.model, *args, **options))
         if isinstance(found, Missing):
-            budget.spent += allowed * found.is_dear
-            self._overwork = found if found.is_overworked else self._overwork
+            if found.is_dear:
+                budget.spent += allowed
+            if found.is_overworked:
+                self._overwork = found
         else:
             budget.spent += events_of(found)
             self.events += events_of(found)
@@ -194,15 +156,26 @@ class Subject:
         return found if isinstance(found, Solution) and not found.caveat else None
 
     def _solve(self, transition: Transition | None, times: tuple[float, ...] | None) -> Solution | Missing:
+        if (transition, times) not in self._solutions:
+            outcome = self._foregone_refusal(transition, times) or self._call_solver(transition, times)
+            self._solutions[transition, times] = outcome
+        return self._solutions[transition, times]
+
+    def _foregone_refusal(
+        self, transition: Transition | None, times: tuple[float, ...] | None
+    ) -> Missing | None:
         """A refusal is slow, so no model is tried once one with no more variables has been too large."""
-        if (transition, times) in self._solutions:
-            return self._solutions[transition, times]
+        for other in self.cheaper:
+            outcome = other._solve(transition and other.transition, times)
+            if isinstance(outcome, Missing) and outcome.is_dear:
+                return outcome
+        return None
+
+    def _call_solver(
+        self, transition: Transition | None, times: tuple[float, ...] | None
+    ) -> Solution | Missing:
         question = self.question
-        tried = (other._solve(transition and other.transition, times) for other in self.cheaper)
-        found: Solution | Missing | None = next(
-            (outcome for outcome in tried if isinstance(outcome, Missing) and outcome.is_dear), None
-        )
-        self._solutions[transition, times] = found = found or self.attempt(
+        return self.attempt(
             "master equation",
             lambda: solve_only(
                 self.model.replace(),  # a copy, so that a refusal leaves work for sampling
@@ -213,56 +186,59 @@ class Subject:
                 max_memory=question.max_memory * (1 if times is None else TIMES_MEMORY),
             ),
         )
-        return found
 
     @cached_property
     def event_rate(self) -> float:
-        """Events per unit of time, near the start."""
+        """Events per unit of time, near the start. It is NaN if they could not be counted."""
+        is_reduction = isinstance(self.model, ReducedModel) and self.model.network is self.full.model
         if self.model.protocol:
-            counted = self.attempt("speed", self._events_through_protocol)
-            return np.nan if isinstance(counted, Missing) else counted
-        is_reduction = isinstance(self.model, ReducedModel) and self.model.network is self.rungs[0].model
-        is_covered = self._short_time >= PILOT_PART * self.question.pilot.duration
-        found = self.attempt(
-            "speed", self._events_along_pilot if is_reduction and is_covered else self._events_in_runs
-        )
+            measure = self._events_through_protocol
+        elif is_reduction and self._short_time >= PILOT_PART * self.question.pilot.duration:
+            measure = self._events_along_pilot
+        else:
+            measure = self._events_in_runs
+        found = self.attempt("speed", measure)
         return np.nan if isinstance(found, Missing) else found
 
     @property
+    def expense(self) -> float:
+        """The `event_rate` to sort by: one that is unknown comes last."""
+        return np.inf if np.isnan(self.event_rate) else self.event_rate
+
+    @property
     def _short_time(self) -> float:
-        pilot, times = self.question.pilot, self.question.times
-        return pilot.duration if times is None else min(pilot.duration, times[-1])
+        times = self.question.times
+        return min(self.question.pilot.duration, np.inf if times is None else times[-1])
 
     def _events_through_protocol(self) -> float:
         """Counted, since the propensities differ from stage to stage."""
         end = self._short_time
         runs = 1
         while True:
-            most = runs * SPEED_RUNS * EXPLOSION * PILOT_EVENTS
-            events = events_of(
-                simulate(self.model, [end], runs=runs, rng=0, max_events=most, **self.question.cores)
-            )
+            most = runs * SPEED_RUNS * EXPLOSION
+            data = simulate(self.model, [end], runs=runs, rng=0, max_events=most, **self.question.cores)
+            events = events_of(data)
             if max(events, runs) >= SPEED_EVENTS:
                 return events / (runs * end)
             runs *= SPEED_RUNS
 
     def _events_in_runs(self) -> float:
         """From the propensities along short runs, which show a reaction even if it has yet to fire."""
-        question, end = self.question, self._short_time
+        end = self._short_time
         times = np.union1d(np.linspace(0, end, SPEED_TIMES), np.geomspace(end / 1e6, end, SPEED_TIMES))
-        most = SPEED_RUNS * EXPLOSION * PILOT_EVENTS
-        runs = simulate(self.model, times, runs=SPEED_RUNS, rng=0, max_events=most, **question.cores)
+        most = SPEED_RUNS * EXPLOSION
+        runs = simulate(self.model, times, runs=SPEED_RUNS, rng=0, max_events=most, **self.question.cores)
         totals = self.model.propensities(self.model.as_states(runs)).sum(axis=1).reshape(SPEED_RUNS, -1)
         return float(np.trapezoid(totals.mean(axis=0), times) / end)
 
     def _events_along_pilot(self) -> float:
-        """A share of the full network's, in the states that that met, so that few averages are needed."""
-        full, pilot = self.rungs[0], self.question.pilot
+        """A share of the full network's, in the states of the pilot run, so that few averages are needed."""
+        pilot = self.question.pilot
         assert isinstance(self.model, ReducedModel)
         states = pilot.states[: 1 + int(len(pilot.states) * self._short_time / pilot.duration)]
         states = states[:: max(len(states) // SPEED_TIMES, 1)]
         kept = self.model.propensities(states @ self.model.weights.T).sum()
-        return full.event_rate * float(kept / full.model.propensities(states).sum())
+        return self.full.event_rate * float(kept / self.full.model.propensities(states).sum())
 
 
 def events_of(result: Any) -> int:

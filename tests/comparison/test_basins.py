@@ -21,16 +21,18 @@ def toggle(top_a, top_b, *more, half_a=10, half_b=10, **options):
     [
         (schloegl(), (4, 9), (28, 40)),
         (schloegl(size=10, bias=1.4), (57, 75), (570, 605)),  # the lower peak weighs next to nothing
+        (schloegl(size=2, bias=1.4), (12, 19), (100, 112)),  # every run soon leaves the lower peak
         (network("-> X; 0.05 + 30*X**2 / (100 + X**2)", "X -> ; X"), (0, 1), (15, 26)),
         (network(*TELEGRAPH, initial={"G": 1}), (0, 2), (20, 29)),  # its rate equations have one state
     ],
-    ids=["one gene", "lopsided", "a peak at 0", "a slow promoter"],
+    ids=["one gene", "lopsided", "a brief start", "a peak at 0", "a slow promoter"],
 )
 def test_each_edge_is_on_the_inner_side_of_its_peak(model, low, high, memory):
     flip = sl.find_transition(model, max_memory=memory)
     assert flip.order == "X" and low[0] < flip.a < low[1] and high[0] < flip.b < high[1]
 
 
+@pytest.mark.slow
 @ROUTES
 def test_a_lopsided_toggle_gives_the_rate_between_its_stable_states(memory):
     net = toggle(60, 30, initial={"A": 60}, observables={"all": "A + B", "lead": "A - B"})
@@ -41,6 +43,13 @@ def test_a_lopsided_toggle_gives_the_rate_between_its_stable_states(memory):
     assert sl.solve(net, flip).rate == pytest.approx(sl.solve(net, between).rate, rel=0.15)
 
 
+def test_a_sampled_flip_starts_from_the_peak_that_a_transient_leads_to():
+    """X starts low, but a store of its precursor takes it straight to the high state."""
+    lines = ["-> X; 4 + 80 * X**6 / (32**6 + X**6)", "X -> ; X", "Y -> X; 5*Y"]
+    flip = sl.find_transition(network(*lines, initial={"X": 4, "Y": 100}), "X", max_memory=1)
+    assert flip.a > 60 and flip.b < 16
+
+
 @pytest.mark.slow
 def test_unequal_scales_far_from_the_start_and_a_count_that_piles_up():
     net = toggle(5000, 100, "-> W; A", half_a=1000, half_b=20)
@@ -48,6 +57,7 @@ def test_unequal_scales_far_from_the_start_and_a_count_that_piles_up():
     assert flip.order in ("A - 50*B", "50*B - A") and flip.a < -4000 and flip.b > 4000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["ORN", "ED2"])
 def test_the_order_parameter_is_one_that_the_reductions_keep(scheme):
     switch = sl.genetic_switch()
@@ -59,6 +69,7 @@ def test_the_order_parameter_is_one_that_the_reductions_keep(scheme):
     )
 
 
+@pytest.mark.slow
 def test_a_network_too_stiff_to_run_is_searched_through_a_reduction():
     flip = sl.find_transition(sl.genetic_switch(kf=5e5, kb=5e5), max_memory=1, max_events=1e7)
     assert flip.order == "lambda" and -25 < flip.a < -15 and 15 < flip.b < 25
@@ -73,6 +84,7 @@ def test_three_peaks_are_named_and_the_start_is_left_for_a_neighbour():
     assert "There are 3 peaks" in result.table.loc["full network", "note"]
 
 
+@pytest.mark.slow
 @ROUTES
 @pytest.mark.parametrize(
     ("model", "message"),
@@ -100,6 +112,7 @@ def test_what_is_no_switch(model, message, memory):
         sl.find_transition(model, max_memory=memory, max_events=4e6)
 
 
+@pytest.mark.slow
 def test_growth_is_not_taken_for_peaks():
     growing = network("-> X; 1000 + 900*sin(X/3000)")
     with pytest.raises(sl.LimitError, match="still changing"):
@@ -111,6 +124,7 @@ def test_two_endings_are_no_switch():
         sl.find_transition(network("A -> B; A*B", "B -> A; A*B", initial={"A": 5, "B": 5}))
 
 
+@pytest.mark.slow
 def test_an_oscillator_has_two_peaks_but_is_no_switch():
     lines = [
         line for x, y in ("AB", "BC", "CA") for line in (f"-> {x}; 300/(1 + ({y}/20)**4)", f"{x} -> ; {x}")
@@ -150,6 +164,7 @@ def test_compare_warns_of_a_missing_valley(memory):
         sl.compare(schloegl(), sl.Transition("X", a=6, b=35), **options)
 
 
+@pytest.mark.slow
 def test_compare_searches_unless_told_not_to():
     net, tilted = schloegl(), schloegl(bias=0.95)
     found = sl.compare(net, candidates=[tilted])

@@ -62,6 +62,7 @@ def test_exact_columns_have_their_closed_forms():
     assert row["speed_up"] == pytest.approx(10 / 14) and row["verdict"] == "unsafe"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("transition", "memory", "methods"),
     [(None, 1e3, ("runs", "")), (CLIMB, 1e3, ("runs", "ffs")), (CLIMB, 3e5, ("runs", "guided"))],
@@ -80,6 +81,7 @@ def test_sampling_agrees_with_solving(exact, transition, memory, methods):
     assert not (table["rate_error"] > 1.5 * 0.06 * table["rate"]).any()  # even in the row that is plain
 
 
+@pytest.mark.slow
 def test_a_seed_decides_the_table_whatever_the_workers():
     options = {"max_memory": 1e3, "max_events": 1e7, "rng": 3}
     with ThreadPoolExecutor(3) as executor:
@@ -93,6 +95,7 @@ def test_noise_gives_no_verdict():
     assert 1e-3 < row["distance"] < 2 * row["distance_error"] and row["verdict"] == "undecided"
 
 
+@pytest.mark.slow
 def test_runs_that_never_flip_are_not_taken_for_the_stationary_distribution():
     net = sl.genetic_switch(mu=0.2)
     fast = {"all": ["dimerise_A", "dimerise_B", "bind_A", "bind_B"]}
@@ -102,6 +105,7 @@ def test_runs_that_never_flip_are_not_taken_for_the_stationary_distribution():
     assert "times=" in row["note"] and "up to time" in row["covers"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("memory", [5e8, 1e3])
 def test_a_fast_observable_is_judged_by_its_mean(memory):
     table = sl.compare(DIMERS, observable="A2", tolerance=0.1, max_memory=memory, max_events=2e8, rng=1).table
@@ -120,6 +124,7 @@ def test_what_cannot_be_done_is_a_row_with_the_reason():
     ]
 
 
+@pytest.mark.slow
 def test_listed_averages_are_charged_and_the_shortcut_is_free():
     hill = sl.Network([Reaction("make", "-> A", "1 + 1 / (1 + A + A2)"), *DIMERS.reactions[1:]])
     row = sl.compare(hill, max_work=10).table.loc[PAIRS]
@@ -159,6 +164,7 @@ def test_poor_basins_are_reported():
         ({"candidates": {FULL: DIMERS}}, "taken"),
         ({"observable": "Z"}, "'Z'"),
         ({"tolerance": 0}, "tolerance"),
+        ({"tail": 1}, "tail"),
         ({"workers": 0}, "workers"),
     ],
 )

@@ -34,6 +34,7 @@ def is_near(row, column, expected):
     return agrees(row[column], row[f"{column}_error"] + 1e-6, expected)
 
 
+@pytest.mark.slow
 @ROUTES
 def test_the_right_long_run_reached_too_soon_is_unsafe_on_the_way(route):
     net, hasty, times = births(20), births(60, decay=3), [0, 0.5, 10]
@@ -62,6 +63,7 @@ def test_without_basin_a_the_passage_time_is_judged(route):
     assert table.loc["alike", "covers"].endswith("and passage time") and "passage time / full" in repr(result)
 
 
+@pytest.mark.slow
 def test_a_passage_too_rare_for_plain_runs_says_to_give_basin_a():
     row = sl.compare(births(10), sl.Transition("X", b=60), candidates=[births(10)], **SAMPLED).table.loc[
         OTHER
@@ -69,6 +71,7 @@ def test_a_passage_too_rare_for_plain_runs_says_to_give_basin_a():
     assert row["verdict"] == "undecided" and "edge a=" in row["note"]
 
 
+@pytest.mark.slow
 @ROUTES
 def test_a_passage_that_may_never_happen_is_not_safe(route):
     net = network("X -> 2 X; X * step(20 - X)", "X -> ; X", initial={"X": 2})
@@ -76,6 +79,7 @@ def test_a_passage_that_may_never_happen_is_not_safe(route):
     assert row["rate_verdict"] == "undecided" and "times=" in row["note"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edge", [None, 10])
 @pytest.mark.filterwarnings("ignore::switchlib.BasinWarning")
 def test_a_reduction_that_never_gets_to_b_is_unsafe(edge):
@@ -85,6 +89,7 @@ def test_a_reduction_that_never_gets_to_b_is_unsafe(edge):
     assert row["ratio"] == (0 if edge else np.inf)
 
 
+@pytest.mark.slow
 @ROUTES
 @pytest.mark.parametrize(("speed", "verdict"), [(100, "safe"), (0.3, "unsafe")])
 def test_a_closed_assay_is_judged_on_its_way(route, speed, verdict):
@@ -95,11 +100,13 @@ def test_a_closed_assay_is_judged_on_its_way(route, speed, verdict):
     assert f"{result.times[0]:g}" in repr(result) and "comes to rest" in result.table.loc[FULL, "note"]
 
 
+@pytest.mark.slow
 def test_an_assay_too_stiff_to_run_is_solved_to_its_end():
     result = sl.compare(assay(1e6), observable="P", max_events=1e8, rng=1)
     assert result.recommended == BOUND and result.courses[FULL]["mean"].iloc[-1] > 29
 
 
+@pytest.mark.slow
 def test_runs_too_short_for_the_slow_reactions_decide_nothing():
     row = sl.compare(assay(1e4), observable="P", **SAMPLED).table.loc[BOUND]
     assert row["verdict"] == "undecided" and "too short" in row["note"]
@@ -112,6 +119,7 @@ def test_the_chosen_times_give_the_exact_distance():
     assert result.table.loc[OTHER, "distance"] == pytest.approx(expected, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_count_that_grows_for_ever_is_judged_at_named_times():
     candidates = {"alike": network("-> X; 5"), "fast": network("-> X; 5.5")}
     result = sl.compare(network("-> X; 5"), candidates=candidates, max_memory=1e6, max_events=1e7, rng=1)
@@ -127,6 +135,7 @@ def test_a_long_run_beyond_the_reach_of_runs_gives_way_to_named_times():
     assert result.times[-1] < 1e4 and result.recommended == "r0, r1 (master)"
 
 
+@pytest.mark.slow
 def test_runs_that_die_out_are_not_taken_for_all_the_runs():
     """Half the runs of each die out, and that half is all that the long run holds."""
     slow, fast = (network(f"X -> 2 X; {2 * k}*X", f"X -> ; {k}*X", initial={"X": 1}) for k in (1, 2))
@@ -134,6 +143,7 @@ def test_runs_that_die_out_are_not_taken_for_all_the_runs():
     assert result.times is not None and result.table.loc[OTHER, "verdict"] != "safe"
 
 
+@pytest.mark.slow
 @ROUTES
 def test_a_fast_observable_is_judged_by_its_mean_at_each_time(route):
     options = {"observable": "ES", "times": [1, 5, 15], **route}
@@ -141,12 +151,14 @@ def test_a_fast_observable_is_judged_by_its_mean_at_each_time(route):
     assert [row["verdict"] for row in rows] == ["safe", "unsafe"] and rows[0]["covers"].startswith("mean at")
 
 
+@pytest.mark.slow
 def test_chosen_times_leave_a_fast_observable_time_to_relax():
     results = [sl.compare(assay(speed), observable="ES", rng=1) for speed in (100, 0.1)]
     assert [result.table.loc[BOUND, "verdict"] for result in results] == ["safe", "unsafe"]
     assert BOUND in results[0].courses and BOUND not in results[0].distributions
 
 
+@pytest.mark.slow
 def test_a_time_course_is_saved_and_drawn(tmp_path):
     import matplotlib.pyplot as plt
 

@@ -28,6 +28,7 @@ def births(rate):
     return network(f"-> X; {rate}", "X -> ; X")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("binding", "verdict"), [(0.1, "unsafe"), (300, "safe")])
 def test_with_the_full_network_out_of_reach_a_row_is_judged_against_the_next_rung(binding, verdict):
     net, climb = gene(1e6, binding), sl.Transition("total", a=8, b=45)
@@ -66,6 +67,7 @@ def test_events_go_to_the_close_call(transition):
     assert table["events"].sum() < 2 * options["max_events"]
 
 
+@pytest.mark.slow
 def test_an_error_equal_to_the_tolerance_says_so():
     found = sl.compare(births(10), candidates=[births(12)]).table.loc[OTHER, "distance"]
     row = sl.compare(births(10), candidates=[births(12)], tolerance=found, max_memory=1, rng=1).table.loc[
@@ -84,6 +86,7 @@ def test_a_rate_in_doubt_supports_no_verdict(monkeypatch):
     assert row["ratio"] > 10 and row["rate_verdict"] == "undecided" and "rare step" in row["note"]
 
 
+@pytest.mark.slow
 def test_a_rare_first_step_does_not_make_an_exact_reduction_unsafe():
     lines = [
         "G0 -> G1; 1e-6*G0",
@@ -110,6 +113,29 @@ def test_basins_that_runs_never_cross_are_weighed_by_forward_flux_sampling():
     assert agrees(*table.loc["tilted", ["distance", "distance_error"]], exact.loc["tilted", "distance"])
 
 
+@pytest.mark.slow
+def test_crossings_that_miss_a_rare_step_do_not_make_an_exact_reduction_unsafe():
+    """The high state has nearly all the weight, but only through a promoter that is seldom on."""
+    lines = ["G0 -> G1; 1e-6*G0", "G1 -> G0; G1", "-> X; 4 + 80*X**6 / (32**6 + X**6) + 100*G1", "X -> ; X"]
+    net = network(*lines, "U -> V; 0.1*U", "V -> U; 0.1*V", initial={"G0": 1, "X": 4, "U": 30})
+    result = sl.compare(net, sl.Transition("X", a=8, b=70), fast=["r4", "r5"], max_memory=2e6, rng=1)
+    row = result.table.loc["r4, r5 (master)"]
+    assert row["distance_method"] == "exact against ffs" and row["distance"] > 0.5
+    assert row["verdict"] == "undecided" and "weights of the basins are in doubt" in row["note"]
+
+
+@pytest.mark.slow
+def test_crossings_along_an_order_parameter_whose_values_differ_by_rounding():
+    makes = ["-> A; 32 / (1 + (B/8)**3)", "-> B; 32 / (1 + (A/8)**3)"]
+    net = network(*makes, "A -> ; A", "B -> ; B", initial={"A": 32})
+    flip = sl.Transition("0.1*B - 0.1*A", a=-2.55, b=2.55)
+    result = sl.compare(net, flip, max_memory=1, candidates=[net], max_events=1e9, rng=1)
+    found = result.distributions[FULL]
+    assert found.attrs["method"] == "ffs" and found.index.diff().min() == pytest.approx(0.1)
+    assert agrees(*found.loc[1:].sum(), 0.5) and not agrees(*found.loc[1:].sum(), 0.25)
+
+
+@pytest.mark.slow
 def test_a_stable_state_that_no_run_visits_leaves_agreement_undecided():
     options = {"candidates": [births(4 * 10)], "max_memory": 1, "max_events": 1e8, "rng": 1}
     row = sl.compare(schloegl(size=10), search=False, **options).table.loc[OTHER]
@@ -117,6 +143,7 @@ def test_a_stable_state_that_no_run_visits_leaves_agreement_undecided():
     assert sl.compare(schloegl(size=10), times=[10], **options).table.loc[OTHER, "verdict"] == "safe"
 
 
+@pytest.mark.slow
 def test_a_few_runs_that_cross_do_not_settle_the_weights():
     """In the long run the high state has nearly all the weight. Only a few runs get there."""
     net, flip = schloegl(size=2, bias=1.15), sl.Transition("X", a=14, b=60)
@@ -125,6 +152,7 @@ def test_a_few_runs_that_cross_do_not_settle_the_weights():
     assert row["distance"] < 0.2 and row["distance_verdict"] == "undecided"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("back", "verdict"), [(1e-9, "undecided"), (1, "safe")])
 def test_a_rare_step_leaves_agreement_undecided_only_if_it_would_last(back, verdict):
     net = network("G -> H; 1e-9*G", f"H -> G; {back}*H", "-> X; 10 + 60*H", "X -> ; X", initial={"G": 1})
@@ -132,6 +160,7 @@ def test_a_rare_step_leaves_agreement_undecided_only_if_it_would_last(back, verd
     assert sl.compare(net, candidates=[births(10)], **options).table.loc[OTHER, "verdict"] == verdict
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stall", "verdict"), [(4e-4, "undecided"), (4e-9, "safe")])
 def test_a_rare_long_pause_puts_a_sampled_passage_time_in_doubt(stall, verdict):
     lines = ["E -> F; 50*E", "F -> E; 50*F", "-> X; 2*F", f"F -> Z; {stall}*F", "Z -> E; 1e-4*Z"]

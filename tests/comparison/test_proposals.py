@@ -4,10 +4,11 @@ from support import network
 import switchlib as sl
 from switchlib import Reaction
 from switchlib.comparison import proposals
+from switchlib.comparison.rungs import is_linear
 
 
 def proposed(net):
-    return proposals.propose(net, proposals.pilot_run(net))
+    return proposals.Proposer(net).groups
 
 
 def test_pairs_are_grouped_by_kind_whatever_their_names():
@@ -60,8 +61,8 @@ def test_only_first_order_laws_make_the_two_averages_alike():
         reactions = [Reaction("m", "<-> M", k=(50, 50)), Reaction("p", "<-> P", (law, "P"))]
         return sl.eliminate(sl.Network(reactions), ["m"])
 
-    assert proposals.is_linear(reduced("3*M / (1 + P)"))
-    assert not proposals.is_linear(reduced("M*M")) and not proposals.is_linear(reduced("M / (1 + M)"))
+    assert is_linear(reduced("3*M / (1 + P)"))
+    assert not is_linear(reduced("M*M")) and not is_linear(reduced("M / (1 + M)"))
 
 
 GENE = ["-> m; 2", "m -> m + P; 200*m", "m -> ; 100*m", "P -> ; P"]
@@ -85,6 +86,28 @@ def test_bursts_are_tried_alone_beside_a_slow_promoter():
     assert result.table.loc["exchange + bursts (master)", "verdict"] == "unsafe"
 
 
+@pytest.mark.slow
+def test_large_bursts_are_tried_with_a_larger_tail():
+    net = network("-> m; 0.5", "m -> m + P; 15000*m", *GENE[2:])
+    options = {"times": [1], "max_memory": 1, "max_events": 4e8, "rng": 1}
+    assert "Raise tail=" in sl.compare(net, **options).table.loc["short-lived (bursts)", "note"]
+    assert sl.compare(net, tail=1e-4, **options).recommended == "short-lived (bursts)"
+
+
+def test_the_search_for_basins_repeats_neither_the_pilot_run_nor_a_reduction(monkeypatch):
+    calls = []
+    for name in ("pilot_run", "eliminate"):
+        real = getattr(proposals, name)
+        monkeypatch.setattr(proposals, name, lambda *a, real=real, **k: calls.append(real) or real(*a, **k))
+    result = sl.compare(network("2 A -> D; A*(A - 1)", "D -> 2 A; 9*D", "-> A; 1", "A -> ; A"))
+    assert "only one peak" in result.table.loc["full network", "note"]
+    assert [call.__name__ for call in calls] == [
+        "pilot_run",
+        "eliminate",
+        "eliminate",
+    ]  # one for each average
+
+
 def test_a_spoiled_intermediate_is_a_row_that_names_the_reaction():
     row = sl.compare(network(*GENE, "m + P -> ; m*P")).table.loc["short-lived (bursts)"]
     assert row["verdict"] == "failed" and "'r4'" in row["note"]
@@ -92,4 +115,4 @@ def test_a_spoiled_intermediate_is_a_row_that_names_the_reaction():
 
 def test_neither_a_promoter_nor_a_lasting_mrna_is_an_intermediate():
     for net in (sl.genetic_switch(), network(*(line.replace("100*m", "2*m") for line in GENE))):
-        assert proposals.intermediates(net, proposals.pilot_run(net)) == []
+        assert proposals.Proposer(net).intermediates == []

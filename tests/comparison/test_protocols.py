@@ -29,6 +29,7 @@ def distance(first, second, times):
     return p.sub(q, fill_value=0).abs().groupby("time").sum().max() / 2
 
 
+@pytest.mark.slow
 def test_a_reduction_is_safe_until_a_pulse_outruns_its_fast_reactions():
     wash = [Event("wash", at=6, set={"mu": 2000}), Event("rest", at=6.01, set={"mu": 1})]
     net = pairing(INDUCE, *wash)
@@ -41,6 +42,7 @@ def test_a_reduction_is_safe_until_a_pulse_outruns_its_fast_reactions():
     assert row["distance"] == pytest.approx(distance(net, after.models[MASTER], [5, 6.01]), abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("max_memory", [5e8, 1])
 def test_a_fast_species_is_averaged_with_the_constants_of_its_stage(max_memory):
     net = pairing(INDUCE, Event("tighten", at=4, set={"K": 2}))
@@ -56,6 +58,7 @@ def test_what_the_solver_cannot_follow_is_sampled():
     assert result.table.loc[MASTER, ["verdict", "distance_method"]].tolist() == ["safe", "runs"]
 
 
+@pytest.mark.slow
 def test_a_reduction_that_cannot_keep_an_event_fails():
     divide = Event("divide", every=2, set={name: f"binomial({name}, 0.5)" for name in ("A", "A2")})
     net = pairing(INDUCE, divide)
