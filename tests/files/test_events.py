@@ -239,6 +239,7 @@ def test_libroadrunner_keeps_our_schedules_and_their_order(tmp_path):
     assert peer_at(written(net, tmp_path), 3.25, "Xc") == [last["X"].item(), last["c"].item()] == [29, 13]
 
 
+@pytest.mark.slow
 def test_libroadrunners_rate_equations_give_our_means(tmp_path):
     # They must, as all is linear. Its Gillespie method does not stop at the times of events.
     dose = sl.Event("dose", every=1, set={"A": "2*A + 1"})
@@ -248,6 +249,7 @@ def test_libroadrunners_rate_equations_give_our_means(tmp_path):
     assert not mean_agrees(run(net.replace(parameters={"k0": 3.15}), [2.75])["A"], theirs)
 
 
+@pytest.mark.slow
 def test_libroadrunners_gillespie_method_gives_our_statistics(tmp_path):
     cap = sl.Event("cap", when="A >= 6", set={"A": "floor(A/3)", "n": "n + 1"})
     net = network("-> A; k", "A -> ; A/2", parameters={"k": 4}, initial={"n": 0}, events=[cap])
@@ -294,7 +296,9 @@ REDUCED = {
 }
 
 
-@pytest.mark.parametrize("case", REDUCED)
+@pytest.mark.parametrize(
+    "case", [case if "formula" in case else pytest.param(case, marks=pytest.mark.slow) for case in REDUCED]
+)
 def test_a_reduced_model_keeps_its_protocol(tmp_path, case):
     model = REDUCED[case]()
     back = sl.read_model(written(model, tmp_path, table_range=(0, 500)))

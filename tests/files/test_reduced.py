@@ -171,6 +171,7 @@ def test_the_jumps_come_back_and_follow_every_parameter_in_the_file(there_and_ba
     assert_same_jumps(model.replace(parameters=changed), back.replace(parameters=changed))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["ED1", "ED2", "EO"])
 def test_the_switch_keeps_its_rate(there_and_back, tmp_path, scheme):
     back = there_and_back(sl.genetic_switch(scheme), table_range=(0, 150))
@@ -218,16 +219,17 @@ def test_beyond_a_table_is_an_error(there_and_back, tmp_path):
 
 
 SECOND_COUNT = ["-> B; e", "B -> ; B"]
+SLOW = pytest.mark.slow
 
 
 @pytest.mark.parametrize(
     ("start", "slow", "covered"),
     [
         (0, TURNOVER + SECOND_COUNT, "0_to_500"),
-        (400, TURNOVER + SECOND_COUNT, "0_to_800"),
-        (2000, TURNOVER, "1100_to_2900"),
-        (1000, TURNOVER[1:], "0_to_1800"),
-        (0, ["-> A; e", "A -> ; A + A*A"], "0_to_900"),  # two tables share one law
+        pytest.param(400, TURNOVER + SECOND_COUNT, "0_to_800", marks=SLOW),
+        pytest.param(2000, TURNOVER, "1100_to_2900", marks=SLOW),
+        pytest.param(1000, TURNOVER[1:], "0_to_1800", marks=SLOW),
+        pytest.param(0, ["-> A; e", "A -> ; A + A*A"], "0_to_900", marks=SLOW),  # two tables share one law
     ],
 )
 def test_the_usual_range(there_and_back, start, slow, covered):
@@ -235,6 +237,7 @@ def test_the_usual_range(there_and_back, start, slow, covered):
     assert f"mean_A_tabled_{covered}" in back.observables
 
 
+@pytest.mark.slow
 def test_the_usual_range_is_enough_to_solve_for_one_count(there_and_back):
     model = reduced(*DIMER, slow=TURNOVER, parameters={"e": 9})
     assert sl.solve(there_and_back(model)).mean("A_total") == pytest.approx(sl.solve(model).mean("A + 2*A2"))
@@ -297,6 +300,7 @@ def test_a_short_table_is_enough_if_it_covers_the_distribution(there_and_back):
         sl.solve(there_and_back(model, table_range=(0, 12)))
 
 
+@pytest.mark.slow
 def test_a_peak_beyond_a_table_is_not_missed_in_silence(there_and_back):
     slow = ["-> A; 10 + 150*A2**2/(150**2 + A2**2)", "A -> ; A"]
     model = reduced(*DIMER, slow=slow, parameters={"a": 0.065})

@@ -91,6 +91,7 @@ def test_faults_in_the_xml(load, edits, pattern):
     refusal(pattern, load, DECAY, *edits)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("body", "count", "pattern"),
     [
@@ -197,6 +198,7 @@ def test_files_saved_on_windows(read, sbml, suffix, encoding):
     assert (net.parameters, net.initial) == ({"k": 2}, {"X": 3})
 
 
+@pytest.mark.slow
 def test_the_extra_is_needed_only_for_reading(tmp_path):
     script = """import sys
 sys.modules["libsbml"] = sys.modules["antimony"] = None

@@ -127,6 +127,7 @@ def test_any_network_survives(tmp_path_factory, parts, k, observable, fixed):
     round_trip(net, tmp_path_factory.getbasetemp())
 
 
+@pytest.mark.slow
 def test_libroadrunner_gives_the_same_statistics(tmp_path):
     runs, names = 3000, ["A", "A2", "total", "lambda"]
     sl.write_sbml(GENE, tmp_path / "gene.xml")
