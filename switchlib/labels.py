@@ -8,8 +8,8 @@ import xarray as xr
 
 from switchlib.errors import LimitError, is_number
 from switchlib.expressions.algebra import linear_form
-from switchlib.expressions.switching import exact_at_moments
-from switchlib.expressions.tree import Tree, evaluate, names
+from switchlib.expressions.switching import reported_values
+from switchlib.expressions.tree import Tree, names
 from switchlib.models.model import Array, Model
 from switchlib.netcdf import saveable
 from switchlib.version import __version__
@@ -87,7 +87,7 @@ def defined_values(
     model: Model, name: str, tree: Tree, states: Array, varying: Mapping[str, Any] | None = None
 ) -> Array:
     """The values of a resolved expression, which must be finite. It may read the `varying` columns too."""
-    values = _values(model, tree, states, varying or {})
+    values = reported_values(tree, _columns(model, states, varying or {}), len(states))
     is_finite = np.isfinite(values)
     if not is_finite.all():
         row = is_finite.argmin()
@@ -98,9 +98,8 @@ def defined_values(
     return values
 
 
-def _values(model: Model, tree: Tree, states: Array, varying: Mapping[str, Any]) -> Array:
-    known = dict(zip(model.variables, states.T.astype(float), strict=True)) | dict(varying)
-    return np.full(len(states), evaluate(exact_at_moments(tree), known), float)
+def _columns(model: Model, states: Array, varying: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(zip(model.variables, states.T.astype(float), strict=True)) | dict(varying)
 
 
 def states_dataset(
@@ -128,20 +127,22 @@ def states_dataset(
 def _observable(model: Model, name: str, tree: Tree, states: Array, varying: Mapping[str, Array]) -> Array:
     read = [key for key in names(tree) if key in varying]
     shape = states.shape[:-1]
-    values = np.empty(np.prod(shape), np.int64 if _is_a_count(tree) and not read else float)
+    is_count = _is_a_count(tree) and not read
+    values = np.empty(np.prod(shape), np.int64 if is_count else float)
     rows_at_once = max(1, CHUNK_VALUES // states.shape[-1])
     for start in range(0, len(values), rows_at_once):
         stop = min(start + rows_at_once, len(values))
         rows = np.unravel_index(np.arange(start, stop), shape)  # reshaping might copy them all
         columns = {key: varying[key][rows] for key in read}
         if name in model.partial_outputs:
-            values[start:stop] = _values(model, tree, states[rows], columns)
+            chunk = reported_values(tree, _columns(model, states[rows], columns), stop - start)
         else:
-            values[start:stop] = defined_values(model, name, tree, states[rows], columns)
+            chunk = defined_values(model, name, tree, states[rows], columns)
+        values[start:stop] = np.rint(chunk) if is_count else chunk  # 0.3*X + 0.7*X may fall short of X
     return values.reshape(shape)
 
 
-def _is_a_count(tree: Any) -> bool:
+def _is_a_count(tree: Tree) -> bool:
     """Whether an expression is a whole number plus whole multiples of the variables."""
     terms = linear_form(tree)
     is_linear = all(isinstance(term, str) or term == 1 for term in terms)

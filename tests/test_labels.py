@@ -198,3 +198,12 @@ def test_labelling_states_needs_room_only_for_the_observables(layout, monkeypatc
     assert np.shares_memory(data["X"].values, states)
     assert data["double"].dtype == np.int64 and np.array_equal(data["double"], 2 * states[..., 0])
     assert np.array_equal(data["root"], np.sqrt(states[..., 0]))
+
+
+@pytest.mark.parametrize("whole", ["0.3*X + 0.7*X", "X/0.7*0.7"])
+def test_an_observable_that_is_a_count_is_rounded_and_not_cut_off(whole):
+    states = np.arange(200).reshape(1, 200, 1)
+    model = birth_death(observables={"whole": whole})
+    assert (model.evaluate("whole", states[0]) < np.arange(200)).any()
+    data = labels.states_dataset(model, states, {"run": [0], "time": np.arange(200.0)}, {})
+    assert data["whole"].dtype == np.int64 and np.array_equal(data["whole"], data["X"])

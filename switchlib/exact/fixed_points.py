@@ -45,13 +45,10 @@ def _scattered(starts: int, counts: Array) -> Array:
 def _search(network: Network, laws: RateLaws, starts: Array, below_zero: float) -> FixedPoints:
     ends = newton(laws, starts, network.initial_state.astype(float))
     counts = ends.counts
-    with np.errstate(all="ignore"):
-        drift = laws.rates(counts) @ laws.changes
-        residual = np.abs(drift).max(axis=1) / (1 + np.abs(ends.jacobians).max(axis=(1, 2)))
-
-    found: list[int] = []
     allowed = ACCEPTED + below_zero * ends.is_pinned
-    for start in np.flatnonzero((ends.last_step < allowed) & (residual < allowed)).tolist():
+    is_at_rest = (ends.last_step < allowed) & np.isfinite(ends.jacobians).all(axis=(1, 2))
+    found: list[int] = []
+    for start in np.flatnonzero(is_at_rest).tolist():
         if not np.isclose(counts[start], counts[found], rtol=SAME, atol=SAME).all(axis=1).any():
             found.append(start)
     found.sort(key=lambda start: tuple(counts[start]))

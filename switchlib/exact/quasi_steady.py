@@ -1,29 +1,35 @@
 """The rate equations of a reduced model: those of its network, with the fast reactions at a steady state."""
 
 from collections.abc import Callable
+from itertools import compress
 
 import numpy as np
-from scipy import linalg
 
 from switchlib.models.model import Array
-from switchlib.reduction.elimination import ReducedModel
-from switchlib.reduction.newton import ACCEPTED, LARGEST, Ends, newton
+from switchlib.reduction.elimination import ReducedModel, channels_named
+from switchlib.reduction.frames import graded_frame
+from switchlib.reduction.newton import ACCEPTED, LARGEST, newton
 from switchlib.reduction.rate_laws import RateLaws
-
-NEUTRAL = 1e-6  # a growth rate this far below the largest slope is the error of the differences
 
 
 class QuasiSteady:
-    """The species of a reduced model's network, as a function of its variables taken as continuous."""
+    """The species of a reduced model's network, as a function of its variables taken as continuous.
+
+    The `slow` reactions have lost the part of their change that the `fast` ones could make. So neither kind
+    can balance the other, and the two together are at `rest` just where the reduced model's equations are.
+    """
 
     def __init__(self, model: ReducedModel) -> None:
         network = model.network
         self.model = model
-        self.is_fast = np.array([not {c.name, c.reaction}.isdisjoint(model.fast) for c in network.channels])
-        laws = [network.laws[j] for j in np.flatnonzero(self.is_fast)]
-        self.fast = RateLaws(network.species, network.changes[self.is_fast], laws)
-        self.fast_moves = linalg.orth(self.fast.changes.T.astype(float))
         self.inverse = np.linalg.pinv(model.weights)
+        is_fast = np.zeros(len(network.channels), bool)
+        is_fast[channels_named(network, model.fast)] = True
+        slow_changes = network.changes @ model.weights.T @ self.inverse.T
+        changes = np.where(is_fast[:, None], network.changes, slow_changes)
+        self.fast = RateLaws(network.species, changes[is_fast], list(compress(network.laws, is_fast)))
+        self.slow = RateLaws(network.species, changes[~is_fast], list(compress(network.laws, ~is_fast)))
+        self.rest = RateLaws(network.species, changes, network.laws)
 
     def counts(self, totals: Array, near: Array | None = None) -> Array:
         """Where the fast reactions settle at these `totals`. Counts that are `near` it save time."""
@@ -31,7 +37,7 @@ class QuasiSteady:
 
         if near is not None:
             ends = newton(self.fast, near[None], self.inverse @ totals)
-            if _is_settled(ends):
+            if ends.are_settled:
                 return ends.counts[0]
         start, miss = nnls(self.model.weights.astype(float), totals)
         if miss > ACCEPTED * (1 + np.abs(totals).max()):
@@ -55,38 +61,28 @@ class QuasiSteady:
     def _settled(self, start: Array) -> Array:
         """Where the fast reactions lead from the counts `start`."""
         ends = newton(self.fast, start[None])
-        if not _is_settled(ends):
+        if not ends.are_settled:
             raise ValueError(
                 f"The rate equations of {list(self.model.fast)} reach no stable steady state at "
                 f"{self._describe(self.model.weights @ start)}. Use those of the full network, model.network."
             )
         return ends.counts[0]
 
-    def resting_laws(self) -> RateLaws:
-        """Rate equations of the species that are at rest just where the reduced model's are.
-
-        The slow reactions lose the part of their change that the fast ones could make. Then neither
-        kind can balance the other, and each must balance by itself.
-        """
-        network = self.model.network
-        slow_part = network.changes @ self.model.weights.T @ self.inverse.T
-        changes = np.where(self.is_fast[:, None], network.changes, slow_part)
-        return RateLaws(network.species, changes, network.laws)
-
     def is_stable(self, counts: Array) -> bool:
         """Whether the fast reactions are stable at a fixed point, and the slow ones as those follow."""
-        jacobian = self.resting_laws().jacobians(counts[None])[0]
-        fast = self.fast_moves
-        slow = linalg.orth(self.inverse @ self.model.changes.T)
-        restoring = fast.T @ jacobian @ fast
-        following = slow - fast @ np.linalg.lstsq(restoring, fast.T @ jacobian @ slow)[0]
-        return all(np.all(np.linalg.eigvals(m).real < 0) for m in (restoring, slow.T @ jacobian @ following))
+        fast = graded_frame(self.fast, counts)
+        (fast_slopes,) = self.fast.jacobians(counts[None], fast.coordinates)
+        restoring = fast_slopes @ fast.directions
+        if not (_decays(restoring) and np.linalg.slogdet(restoring).sign):
+            return False
+        slow = graded_frame(self.slow, counts)
+        (slow_slopes,) = self.slow.jacobians(counts[None], slow.coordinates)
+        response = np.linalg.solve(restoring, fast_slopes @ slow.directions)
+        return _decays(slow_slopes @ (slow.directions - fast.directions @ response))
 
     def _describe(self, totals: Array) -> str:
         return ", ".join(f"{name} = {x:g}" for name, x in zip(self.model.variables, totals, strict=True))
 
 
-def _is_settled(ends: Ends) -> bool:
-    if not (ends.last_step[0] <= ACCEPTED and np.isfinite(ends.jacobians).all()):
-        return False
-    return bool(np.all(ends.growth([0]) <= NEUTRAL * np.abs(ends.jacobians).max()))
+def _decays(jacobian: Array) -> bool:
+    return bool(np.all(np.linalg.eigvals(jacobian).real < 0))

@@ -11,7 +11,8 @@ import xarray as xr
 from switchlib.errors import LimitError, whole
 from switchlib.exact.fixed_points import fixed_points
 from switchlib.exact.quasi_steady import QuasiSteady
-from switchlib.expressions.tree import evaluate
+from switchlib.expressions.switching import TIME, reported_values
+from switchlib.expressions.tree import names
 from switchlib.labels import as_times, labelled_dataset, provenance
 from switchlib.models.model import Array, Model, check_model
 from switchlib.models.network import Network
@@ -80,17 +81,18 @@ class RateEquations:
         if times[-1] > 0 and ("successful" not in report["message"] or not np.isfinite(counts).all()):
             raise LimitError("The rate equations blow up, or cannot be followed so far. Use earlier times.")
         counts = np.array(list(map(self._follower(), counts))) if self._reduction else counts
-        outputs = {name: ("time", values) for name, values in self._outputs(counts[1:]).items()}
+        outputs = {name: ("time", values) for name, values in self._outputs(counts[1:], times).items()}
         return labelled_dataset(outputs, {"time": times}, provenance(self.model))
 
     def fixed_points(self, *, starts: int = 400) -> pd.DataFrame:
         """The steady states that share the initial state's conserved totals, and which are ``stable``.
 
         Newton's method runs from `starts` scattered points, so one far from the rest can be missed.
-        A species or observable that is itself called "stable" gets the column ``stable (count)``.
+        A species or observable that is itself called "stable" gets the column ``stable (count)``. One that
+        reads the time gets none.
         """
         reduction = self._reduction
-        laws = reduction.resting_laws() if reduction else self._laws
+        laws = reduction.rest if reduction else self._laws
         points = fixed_points(self.network, whole("starts", starts), laws=laws)
         table = pd.DataFrame(self._outputs(points.counts)).rename(columns={"stable": "stable (count)"})
         if reduction:
@@ -108,10 +110,15 @@ class RateEquations:
         """A function from the model's variables to the network's species, for one solution in time."""
         return self._reduction.follower() if self._reduction else lambda counts: counts.clip(0)
 
-    def _outputs(self, counts: Array) -> dict[str, Array]:
-        values = dict(zip(self.network.species, counts.T, strict=True))
+    def _outputs(self, counts: Array, times: Array | None = None) -> dict[str, Array]:
+        """The columns of a result. Without `times`, observables that read the time are left out."""
+        columns = dict(zip(self.network.species, counts.T, strict=True))
+        if times is not None:
+            columns[TIME] = times
         outputs = {
-            k: evaluate(tree, values) + np.zeros(len(counts)) for k, tree in self.network.outputs.items()
+            name: reported_values(tree, columns, len(counts))
+            for name, tree in self.network.outputs.items()
+            if TIME in columns or TIME not in names(tree)
         }
         if self._reduction:
             totals = self._reduction.model.weights @ counts.T

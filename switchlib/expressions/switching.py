@@ -4,9 +4,13 @@ Between its moments, each part of such an expression is a straight line in time.
 the line of its two sides' difference is 0, and `floor` where its line is whole.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
-from switchlib.expressions.tree import COMPARISONS, LOGIC, Call, Tree, join, names, substitute
+import numpy as np
+from numpy.typing import NDArray
+
+from switchlib.expressions.tree import COMPARISONS, LOGIC, Call, Tree, evaluate, join, names, substitute
 
 TIME = "time"
 ROUNDING = 2e-15  # times that differ by less than this share are one instant, as 3*0.1 and 0.3 are
@@ -63,6 +67,11 @@ def exact_at_moments(tree: Tree) -> Tree:
         for i in range(1 if tree.op == "where" else len(args)):
             args[i] = _on_reaching(lines[i], 0.0, 0.0, args[i])
     return Call(tree.op, tuple(args))
+
+
+def reported_values(tree: Tree, columns: Mapping[str, Any], rows: int) -> NDArray[np.float64]:
+    """The value of a tree in each of so many `rows`, as a user sees it: `exact_at_moments`."""
+    return np.full(rows, evaluate(exact_at_moments(tree), columns), float)
 
 
 def _on_reaching(line: _Line, level: Tree, then: Tree, otherwise: Tree) -> Tree:

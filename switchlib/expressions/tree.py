@@ -1,11 +1,12 @@
 """Expressions as trees: evaluate, substitute and print them. No text is ever run as Python."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 MAX_DEPTH = 100  # keeps recursion over a tree well within Python's limit
 LARGE_CHOICE = 30  # parts of a `where`, from which it pays to see whether a branch is needed
@@ -124,6 +125,11 @@ def subtrees(tree: Tree) -> Iterator[Tree]:
             yield from subtrees(arg)
 
 
+def calls(tree: Tree, op: str) -> list[Call]:
+    """The parts of a tree that apply one operation."""
+    return [part for part in subtrees(tree) if isinstance(part, Call) and part.op == op]
+
+
 def names(tree: Tree) -> list[str]:
     """The names in a tree, in order of first appearance."""
     if isinstance(tree, Call):
@@ -135,6 +141,15 @@ def evaluate(tree: Tree, values: Mapping[Any, Any]) -> Any:
     """The value of a tree, given a number or an array for each name and each `mean`."""
     with np.errstate(all="ignore"):  # callers report NaN and infinity with their context
         return _evaluate(tree, values)
+
+
+def tabulate(trees: Sequence[Tree], values: Mapping[Any, Any], rows: int) -> NDArray[np.float64]:
+    """The value of each tree (columns) in each of so many `rows`. A constant fills its column."""
+    columns = np.empty((len(trees), rows))
+    with np.errstate(all="ignore"):
+        for column, tree in zip(columns, trees, strict=True):
+            column[:] = _evaluate(tree, values)
+    return columns.T
 
 
 def _evaluate(tree: Tree, values: Mapping[Any, Any]) -> Any:

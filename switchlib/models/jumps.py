@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from switchlib.errors import BeyondTable
-from switchlib.expressions.tree import Call, Tree, evaluate, names, to_text
+from switchlib.expressions.tree import Call, Tree, calls, evaluate, names, tabulate, to_text
 from switchlib.models.reaction import Channel
 
 Array = NDArray[Any]
@@ -76,10 +76,7 @@ class Jumps:
         for group in averages:
             keys = states[:, list(group.columns)]
             known.update(zip(group.nodes, group.at(keys).T, strict=True))
-        columns = np.empty((len(trees), len(states)))
-        for column, tree in zip(columns, trees, strict=True):
-            column[:] = evaluate(tree, known)
-        return columns.T
+        return tabulate(trees, known, len(states))
 
     def describe(self, state: Array) -> str:
         """A state as text, for messages. Of the slots, only parameters are shown."""
@@ -121,7 +118,7 @@ def _lacks_entry(tree: Tree, state: dict[str, Any]) -> bool:
     if not isinstance(tree, Call) or tree.op == "mean":
         return False
     parts = tree.args
-    if tree.op == "where" and not _has_part(parts[0], lambda part: part.op == "mean"):
+    if tree.op == "where" and not calls(parts[0], "mean"):
         parts = (parts[1] if evaluate(parts[0], state) else parts[2],)
         if isinstance(parts[0], float):
             return bool(np.isnan(parts[0]))
@@ -130,8 +127,4 @@ def _lacks_entry(tree: Tree, state: dict[str, Any]) -> bool:
 
 def _has_cap(law: Tree) -> bool:
     """Whether a law divides by a step, as that of the largest burst does."""
-    return _has_part(law, lambda part: part.op == "/" and getattr(part.args[-1], "op", "") == "step")
-
-
-def _has_part(tree: Tree, test: Callable[[Call], bool]) -> bool:
-    return isinstance(tree, Call) and (test(tree) or any(_has_part(part, test) for part in tree.args))
+    return any(getattr(quotient.args[1], "op", "") == "step" for quotient in calls(law, "/"))

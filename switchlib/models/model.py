@@ -9,7 +9,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from switchlib.expressions.tree import Tree, evaluate, names, to_text
+from switchlib.expressions.switching import reported_values
+from switchlib.expressions.tree import Tree, names, to_text
 from switchlib.models.event import Event
 from switchlib.models.jumps import Array as Array
 from switchlib.models.jumps import Jumps
@@ -91,7 +92,7 @@ class Model(ABC):
         """
         tree = self.resolve(expression)
         columns = self.as_columns(states, [tree])
-        return np.full(len(columns[self.variables[0]]), evaluate(tree, columns), float)
+        return reported_values(tree, columns, len(columns[self.variables[0]]))
 
     def average(self, expression: str, states: Any) -> Array:
         """Like `evaluate`, but averaged over any fast reactions that were eliminated."""

@@ -9,7 +9,8 @@ import numpy as np
 
 from switchlib.errors import unknown
 from switchlib.expressions.algebra import weighted_sum
-from switchlib.expressions.tree import Tree, evaluate, join, names
+from switchlib.expressions.switching import reported_values
+from switchlib.expressions.tree import Tree, join, names
 from switchlib.models.bursts import renamed_sizes
 from switchlib.models.jumps import Jumps
 from switchlib.models.model import Array, Model
@@ -209,8 +210,9 @@ class ReducedModel(Model):
         read = {*names(tree), *(jumps.variables[column] for group in means for column in group.columns)}
         needed = {name: slots[name] for name in read.intersection(slots)}
         known = self.as_columns(states, list(needed.values()))
-        known |= {name: evaluate(needed.get(name, 0.0), known) for name in slots}
-        wide = np.column_stack(np.broadcast_arrays(*(known[name] for name in jumps.variables)))
+        rows = len(known[self.variables[0]])
+        known |= {name: reported_values(needed.get(name, 0.0), known, rows) for name in slots}
+        wide = np.column_stack([known[name] for name in jumps.variables])
         return jumps.values([tree], wide, means)[:, 0]
 
     def in_species(self, variable: str) -> Tree:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from switchlib.expressions.algebra import weighted_sum
-from switchlib.expressions.tree import Tree, evaluate, names, to_text
+from switchlib.expressions.tree import Tree, names, tabulate, to_text
 from switchlib.models.model import Array
 from switchlib.models.network import Network
 from switchlib.reduction.binding import Binding, as_binding
@@ -69,10 +69,7 @@ class FastGroup:
         """The value of each tree (columns) in each of the group's `states` (rows)."""
         known: dict[str, Any] = {name: float(count) for name, count in context.items()}
         known.update(zip(self.species, np.array(states.T, float, order="C"), strict=True))
-        values = np.empty((len(trees), len(states)))
-        for row, tree in zip(values, trees, strict=True):
-            row[:] = evaluate(tree, known)
-        return values.T
+        return tabulate(trees, known, len(states))
 
     def message(self, problem: str, totals: Array, context: Mapping[str, int]) -> str:
         """The text of an error at some values of the slow variables."""

@@ -20,7 +20,7 @@ from switchlib.models.model import Array
 from switchlib.reduction.closed_form import runs_away
 from switchlib.reduction.conservation import TooManyStates, states_with_totals
 from switchlib.reduction.fast_group import FastGroup
-from switchlib.reduction.newton import ACCEPTED, newton
+from switchlib.reduction.newton import newton
 from switchlib.reduction.rate_laws import RateLaws
 from switchlib.reduction.work import Work
 
@@ -28,7 +28,6 @@ MAX_MULTIPLICATIONS = 2e10  # in one elimination: some seconds
 FIRST_CAP = 24  # on an open species, above the largest total; enough for a Poisson mean of 2
 TAIL = 1e-14  # the share of all jumps that may be lost at the cap of an open species
 AGREEMENT = 1e-4  # between two steady states that count as one, in molecules and as a share
-NEUTRAL = 1e-6  # a growth rate this far below the largest slope is the error of the differences
 
 # Units of work, from timings of each step.
 WORK_PER_LIST = 3
@@ -74,12 +73,7 @@ class Listing:
         self.work.charge(WORK_PER_STEADY_STATE)
         ends = newton(laws, starts, check=self.work.check)
         counts, other = ends.counts
-        is_settled = (
-            np.all(ends.last_step <= ACCEPTED)
-            and np.isfinite(ends.jacobians).all()
-            and ends.growth([0, 1]).max() <= NEUTRAL * np.abs(ends.jacobians).max()
-        )
-        if not (is_settled and np.allclose(counts, other, AGREEMENT, AGREEMENT)):
+        if not (ends.are_settled and np.allclose(counts, other, AGREEMENT, AGREEMENT)):
             raise ValueError(self._message("have no unique steady state"))
         if group.always_feasible:
             counts[group.weights[self.totals == 0].any(axis=0)] = 0  # not even a rounding error

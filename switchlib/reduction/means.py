@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from switchlib.expressions.tree import Call, Tree, names, subtrees, to_text
+from switchlib.expressions.tree import Call, Tree, calls, names, to_text
 from switchlib.markov.state_set import add_all, empty_set
 from switchlib.models.model import Array
 from switchlib.reduction.blocks import block_around
@@ -36,9 +36,8 @@ class Averager:
 
     def grouped(self, trees: Sequence[Tree]) -> dict[tuple[int, ...], list[Tree]]:
         """The insides of the `mean` nodes in some trees, by the fast groups that they need."""
-        calls = (part for tree in trees for part in subtrees(tree) if isinstance(part, Call))
         by_groups: dict[tuple[int, ...], list[Tree]] = defaultdict(list)
-        for inside in dict.fromkeys(call.args[0] for call in calls if call.op == "mean"):
+        for inside in dict.fromkeys(call.args[0] for tree in trees for call in calls(tree, "mean")):
             guard = read_guard(inside)
             groups = [guard.group] if guard else sorted(self.separation.groups_in(inside))
             by_groups[tuple(groups)].append(inside)

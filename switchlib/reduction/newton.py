@@ -9,9 +9,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from switchlib.models.model import Array
+from switchlib.reduction.frames import Frame, graded_frame, orthogonal_frame
 from switchlib.reduction.rate_laws import RateLaws
 from switchlib.reduction.work import carry_on
 
@@ -23,6 +23,7 @@ ROUNDING = 1e-13  # a smaller relative change is no change
 VANISHED = 1e-30  # nor is a smaller absolute one, of a count that is being driven below 0
 LARGEST = 1e15  # a count that gets here has run away
 LARGEST_FALL = 10  # Newton's step may divide a count by this much, so that none turns negative
+NEUTRAL = 1e-6  # a growth rate this far below the largest slope is the error of the differences
 
 # Lengths of step, in units of the fastest time scale.
 FIRST_LENGTH = 0.1
@@ -37,14 +38,21 @@ class Ends(NamedTuple):
     """Where the iteration ended, a row for each start."""
 
     counts: Array
-    last_step: Array  # relative to 1 + count; infinite if it never became Newton's
+    last_step: Array  # relative to 1 + count; infinite if it was not Newton's step to rest
     is_pinned: Array  # whether it stopped moving, as it does against a count of 0
-    jacobians: Array
-    moves: Array  # columns that span the directions in which counts can go
+    frame: Frame
+    jacobians: Array  # of the speeds in that frame, by the counts
 
-    def growth(self, rows: Array | list[int]) -> Array:
+    def growth(self, rows: slice | list[int]) -> Array:
         """For some of the ends, the rate at which each kind of small disturbance grows."""
-        return np.linalg.eigvals(self.moves.T @ self.jacobians[rows] @ self.moves).real
+        return np.linalg.eigvals(self.jacobians[rows] @ self.frame.directions).real
+
+    @property
+    def are_settled(self) -> bool:
+        """Whether every end is a steady state from which no disturbance grows."""
+        if not (np.all(self.last_step <= ACCEPTED) and np.isfinite(self.jacobians).all()):
+            return False
+        return bool(np.all(self.growth(slice(None)) <= NEUTRAL * np.abs(self.jacobians).max(initial=0)))
 
 
 def newton(
@@ -55,9 +63,8 @@ def newton(
     Without an origin, follow the motion from each start to where it settles.
     """
     follow = origin is None
-    moves = linalg.orth(laws.changes.T.astype(float))
-    if follow and moves.shape[1] == len(moves):
-        moves = np.eye(len(moves))  # a rotation would spill rounding errors into counts that are 0
+    median = np.sort(starts, axis=0)[len(starts) // 2]
+    frame = orthogonal_frame(laws) if follow else graded_frame(laws, median)
     counts = starts.astype(float)
     lengths = np.full(len(counts), FIRST_LENGTH if follow else np.inf)
     last_step = np.full(len(counts), np.inf)
@@ -67,11 +74,12 @@ def newton(
         for _ in range(FOLLOWING_STEPS if follow else NEWTON_STEPS):
             check()
             here = counts[moving]
-            step = _step(laws, moves, here, origin, lengths[moving])
-            is_newton = lengths[moving] > NEWTON_LENGTH
-            if follow:
+            if origin is None:
+                step = _euler_step(laws, frame, here, lengths[moving])
+                is_newton = lengths[moving] > NEWTON_LENGTH
                 there, lengths[moving] = _followed(here, step, lengths[moving])
             else:
+                step, is_newton = _newton_step(laws, frame, here, origin)
                 there = np.clip(here + np.nan_to_num(step), here / LARGEST_FALL, LARGEST)
                 is_pinned[moving] = np.all(np.abs(there - here) <= ROUNDING * here + VANISHED, axis=1)
             counts[moving] = there
@@ -79,20 +87,43 @@ def newton(
             moving = moving[(last_step[moving] > CONVERGED) & ~is_pinned[moving] & ~np.isnan(there[:, 0])]
             if not len(moving):
                 break
-        return Ends(counts, last_step, is_pinned, laws.jacobians(counts), moves)
+        return Ends(counts, last_step, is_pinned, frame, laws.jacobians(counts, frame.coordinates))
 
 
-def _step(laws: RateLaws, moves: Array, counts: Array, origin: Array | None, lengths: Array) -> Array:
-    """From each row of counts, an implicit Euler step, or Newton's step to the totals of `origin`."""
-    speeds = laws.rates(counts) @ (laws.changes @ moves)
-    slopes = np.nan_to_num(moves.T @ laws.jacobians(counts), posinf=0, neginf=0)
-    matrices = slopes @ moves
-    if origin is None:
-        fastest = np.abs(matrices).max(axis=(1, 2)) + np.abs(speeds).max(axis=1) / (1 + counts.max(axis=1))
-        matrices -= np.nan_to_num(fastest / lengths)[:, None, None] * np.eye(moves.shape[1])
-        return _solve(matrices, -speeds) @ moves.T
-    mend = (origin - counts) - (origin - counts) @ moves @ moves.T
-    return mend + _solve(matrices, -speeds - (slopes @ mend[..., None])[..., 0]) @ moves.T
+def _slopes(laws: RateLaws, frame: Frame, counts: Array) -> Array:
+    return np.nan_to_num(laws.jacobians(counts, frame.coordinates), posinf=0, neginf=0)
+
+
+def _euler_step(laws: RateLaws, frame: Frame, counts: Array, lengths: Array) -> Array:
+    """An implicit step from each row of counts."""
+    speeds = laws.rates(counts) @ frame.coordinates
+    matrices = _slopes(laws, frame, counts) @ frame.directions
+    fastest = np.abs(matrices).max(axis=(1, 2)) + np.abs(speeds).max(axis=1) / (1 + counts.max(axis=1))
+    matrices -= np.nan_to_num(fastest / lengths)[:, None, None] * np.eye(speeds.shape[1])
+    return _solve(matrices, -speeds) @ frame.directions.T
+
+
+def _newton_step(laws: RateLaws, frame: Frame, counts: Array, origin: Array) -> tuple[Array, Array]:
+    """The step from each row of counts to rest at the totals of `origin`, and whether it gets there.
+
+    It does not where least squares leave a speed unbalanced, as they do that of a count that only grows.
+    """
+    rates = laws.rates(counts)
+    slopes = _slopes(laws, frame, counts)
+    to_totals = (origin - counts) @ frame.remainder
+    speeds = rates @ frame.coordinates + _times(slopes, to_totals)
+    scales = np.abs(slopes).max(axis=2)  # so that a slow equation counts as much as a fast one
+    scales[scales == 0] = 1
+    matrices = slopes @ frame.directions / scales[..., None]
+    step = _solve(matrices, -speeds / scales)
+
+    unbalanced = np.abs(speeds / scales + _times(matrices, step))
+    terms = np.abs(rates) @ np.abs(frame.coordinates) / scales + np.abs(step).max(axis=1, initial=0)[:, None]
+    return to_totals + step @ frame.directions.T, np.all(unbalanced <= ACCEPTED * terms, axis=1)
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    return (matrices @ vectors[..., None])[..., 0]
 
 
 def _followed(counts: Array, step: Array, lengths: Array) -> tuple[Array, Array]:
@@ -110,5 +141,5 @@ def _solve(matrices: Array, wanted: Array) -> Array:
     is_singular = np.linalg.slogdet(matrices).sign == 0
     steps[~is_singular] = np.linalg.solve(matrices[~is_singular], wanted[~is_singular, :, None])[..., 0]
     if is_singular.any():
-        steps[is_singular] = (np.linalg.pinv(matrices[is_singular]) @ wanted[is_singular, :, None])[..., 0]
+        steps[is_singular] = _times(np.linalg.pinv(matrices[is_singular]), wanted[is_singular])
     return steps

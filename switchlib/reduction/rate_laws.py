@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from switchlib.expressions.algebra import falling_factorials, mass_action
-from switchlib.expressions.tree import Call, Tree, evaluate, join, names
+from switchlib.expressions.tree import Call, Tree, evaluate, join, names, tabulate
 from switchlib.models.model import Array
 
 SHIFT = 1e-6  # of a count, for central differences; near the cube root of the rounding error
@@ -39,29 +39,26 @@ class RateLaws:
 
     def rates(self, counts: Array) -> Array:
         """The rate of each law, for counts whose last axis runs over the species."""
-        values = self._values(counts)
-        rates = np.empty((*counts.shape[:-1], len(self.laws)))
-        for number, law in enumerate(self.laws):
-            rates[..., number] = evaluate(law, values)
-        return rates
+        rows = counts.reshape(-1, counts.shape[-1])
+        return tabulate(self.laws, self._values(rows), len(rows)).reshape(*counts.shape[:-1], len(self.laws))
 
-    def jacobians(self, counts: Array) -> Array:
-        """For each row of counts, the slope of dx_i/dt along x_j at [i, j], by differences.
+    def jacobians(self, counts: Array, coordinates: Array) -> Array:
+        """For each row of counts, the slope of ``(rates @ coordinates)[i]`` along x_j at [i, j].
 
-        A law reads few species, so each law is varied by itself.
+        They are central differences. A law reads few species, so each law is varied by itself.
         """
         values = self._values(counts)
         shifts = SHIFT * (counts.T + SMALL_COUNT)
         ends = np.stack([counts.T + shifts, np.maximum(counts.T - shifts, 0)], axis=1)
-        slopes = np.zeros((len(self.columns), len(self.columns), len(counts)))
-        for law, change in zip(self.laws, self.changes, strict=True):
-            moved = np.flatnonzero(change)
+        slopes = np.zeros((coordinates.shape[1], len(self.columns), len(counts)))
+        for law, change in zip(self.laws, coordinates, strict=True):
+            (moved,) = change.nonzero()
             for name in names(law):
                 if name in self.columns:
                     j = self.columns[name]
                     above, below = evaluate(law, values | {name: ends[j]})
                     slopes[moved, j] += change[moved, None] * ((above - below) / (ends[j, 0] - ends[j, 1]))
-        return np.ascontiguousarray(np.moveaxis(slopes, -1, 0))
+        return np.ascontiguousarray(slopes.transpose(2, 0, 1))
 
     def _values(self, counts: Array) -> dict[str, Any]:
-        return self.context | dict(zip(self.columns, np.moveaxis(counts, -1, 0).copy(), strict=True))
+        return self.context | dict(zip(self.columns, counts.T.copy(), strict=True))

@@ -260,6 +260,13 @@ def test_rounding_does_not_decide_an_observable():
     assert sl.solve(model, times=[4.3]).relaxation("ticks")["ticks"].item() == 43
 
 
+def test_evaluate_and_average_read_the_time_as_results_do():
+    full = network("-> X; time > 1", "X -> Y; X", "Y -> X; Y", observables={"ticks": "floor(time/0.1)"})
+    for model in full, sl.eliminate(full, ["r1", "r2"]):
+        runs = sl.simulate(model, [4.3], rng=1)
+        assert model.evaluate("ticks", runs) == model.average("ticks", runs) == 43
+
+
 def test_bursts_have_sizes_for_the_mean_that_an_event_sets():
     bursts = sl.geometric_burst("make", "X", 1, mean="b")
     model = sl.Network(bursts, parameters={"b": 1}, events=[Event("up", at=1, set={"b": 5})])

@@ -107,3 +107,37 @@ def test_a_reduced_model_that_blows_up_is_an_error():
     model = network("X -> Y; X", "Y -> X; Y", "-> X; X**2", initial={"X": 2})
     with pytest.raises(sl.LimitError, match="blow up"):
         sl.RateEquations(sl.eliminate(model, ["r0", "r1"])).integrate([5])
+
+
+def test_an_observable_may_read_the_time():
+    equations = sl.RateEquations(
+        network("-> X; 2", "X -> ; X", initial={"X": 2}, observables={"Y": "X*time"})
+    )
+    assert equations.integrate([1, 3])["Y"].values == pytest.approx([2, 6])
+    assert list(equations.fixed_points(starts=5)) == ["X", "stable"]
+
+
+@pytest.mark.parametrize("fast", [1e7, 1e8, 1e15])
+def test_fast_reactions_do_not_drown_slow_ones_that_share_their_species(fast):
+    # At rest B follows dB/dt = -(B - 1)(B - 3)(B - 7), times a constant.
+    slow = [f"-> A; (21 + 11*B**2)/{fast}", f"B -> ; (31*B + B**3)/{fast}"]
+    full = network(f"A -> B; {fast}*A", f"B -> A; {3 * fast}*B", *slow)
+    for model in full, sl.eliminate(full, ["r0", "r1"]):
+        points = sl.RateEquations(model).fixed_points(starts=60)
+        assert points[["A", "B"]].values == pytest.approx(np.outer([1, 3, 7], [3, 1]))
+        assert points["stable"].tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize(("growth", "other"), [(1e-9, 1), (1, 1e8)])
+def test_slow_growth_is_not_taken_for_rest(growth, other):
+    model = network(f"-> X; {growth}", f"-> Y; {other}", f"Y -> ; {other}*Y")
+    assert sl.RateEquations(model).fixed_points(starts=10).empty
+
+
+def test_a_count_that_runs_away_leaves_no_fixed_point_where_its_partner_is_nearly_gone():
+    binding = ["B + C -> D; 0.127*B*C", "D -> B + C; 1e-4*D", "D -> 2 B; 10*D"]
+    for lines in (
+        ["-> B + C; 53", "B + C -> ; 2*B*C", *binding],
+        ["-> B + C; 3.5", "B + C -> ; 80*B*C", "B -> ; B"],
+    ):
+        assert sl.RateEquations(network(*lines)).fixed_points(starts=40).empty
