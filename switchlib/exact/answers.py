@@ -14,6 +14,7 @@ from switchlib.models.model import Array
 from switchlib.models.transition import Course
 
 NEGLIGIBLE = 1e-11  # a probability at time t that is lost in the error of the time stepping
+LOOKS = 32  # at the distribution, to see which states it passes through between the times asked for
 
 
 class Questions(NamedTuple):
@@ -90,24 +91,29 @@ class Answers(NamedTuple):
 
 def ask(space: Space, questions: Questions, guess: Array, earlier: Answers | None, effort: Effort) -> Answers:
     """Iteration starts from the `earlier` answers, and from the `guess` at the weights of new states."""
-    chain, on_edge, weights = space.chain, space.on_edge, [np.zeros(len(space))]
-    fate = crossing = evolution = None
+    chain = space.chain
+    on_edge = space.on_edge
+    weights = [np.zeros(len(space))]
+    in_long_run = crossing = evolution = None
     if questions.long_run:
         old = earlier and earlier.long_run
         shapes = old.probabilities * (old.passing == 0) if old else None
-        fate = long_run(chain, _extended(shapes, guess), _extended(old and old.passing, guess), effort)
-        chain, on_edge = fate.chain, on_edge | (fate.dropped > 0)
-        weights.append(fate.weights)
+        in_long_run = long_run(chain, _extended(shapes, guess), _extended(old and old.passing, guess), effort)
+        chain = in_long_run.chain
+        on_edge = on_edge | (in_long_run.dropped > 0)
+        weights.append(in_long_run.weights)
     if questions.way:
-        crossing = _crossing(space, questions.way, chain, fate, guess, earlier and earlier.crossing, effort)
+        crossing = _crossing(
+            space, questions.way, chain, in_long_run, guess, earlier and earlier.crossing, effort
+        )
         before_b = crossing.passage.before_b
-        weights.append(before_b / (before_b.sum() or 1) if fate else before_b * chain.totals)
+        weights.append(before_b / (before_b.sum() or 1) if in_long_run else before_b * chain.totals)
         if crossing.last_in_a is not None:
             weights.append(crossing.last_in_a / crossing.last_in_a.sum())
     if questions.times is not None:
         evolution = _evolution(chain, questions.times, crossing, effort)
         weights.append(evolution.highest)
-    return Answers(space.states, chain, on_edge, np.max(weights, axis=0), fate, crossing, evolution)
+    return Answers(space.states, chain, on_edge, np.max(weights, axis=0), in_long_run, crossing, evolution)
 
 
 def _extended(old: Array | None, guess: Array) -> Array:
@@ -124,16 +130,17 @@ def _crossing(
     space: Space,
     way: Course,
     chain: Chain,
-    fate: LongRun | None,
+    in_long_run: LongRun | None,
     guess: Array,
     old: Crossing | None,
     effort: Effort,
 ) -> Crossing:
     order = defined_values(space.model, "The order parameter", way.order, space.states)
-    in_a, in_b = order < way.a, order >= way.b
+    in_a = order < way.a
+    in_b = order >= way.b
     passage = first_passage(chain, in_b, _extended(old and old.passage.before_b, guess), effort)
 
-    times = fate.probabilities if fate else np.zeros(len(order))
+    times = in_long_run.probabilities if in_long_run else np.zeros(len(order))
     returns = times[in_a].any() and times[in_b].any() and not passage.trapped.any()
     if not returns:  # then the process restarts on reaching B
         times = passage.before_b
@@ -147,13 +154,13 @@ def _crossing(
 
 
 def _evolution(chain: Chain, times: Array, crossing: Crossing | None, effort: Effort) -> Evolution:
-    # Extra times show which states the distribution passes through between those asked for.
-    stops = np.union1d(times, np.linspace(0, times[-1], 33))
+    stops = np.union1d(times, np.linspace(0, times[-1], LOOKS + 1))
     check_size(3 * len(stops) * len(chain.exits))
     moving = evolve(chain, chain.start, stops, effort)
     survival = None
     if crossing:
-        waiting, survival = ~crossing.in_b, np.zeros(len(times))
+        waiting = ~crossing.in_b
+        survival = np.zeros(len(times))
         if waiting[0]:
             survival = evolve(chain.part(waiting), chain.start[waiting], times, effort).sum(axis=1).clip(0, 1)
     highest = np.where(moving > NEGLIGIBLE, moving, 0).max(axis=0)

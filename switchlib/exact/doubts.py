@@ -18,14 +18,17 @@ from switchlib.markov.long_run import LongRun
 from switchlib.models.model import Array
 
 FIRST_TRIAL = 100_000  # jumps of a trial run,
-JUMPS_PER_STATE = 20  # which is made longer while it meets a new state this often
+LONGER = 4  # which is made so many times as long
+JUMPS_PER_STATE = 20  # while it meets a new state this often
 
 
 class Doubts:
     """The checks for one space as it grows."""
 
     def __init__(self, space: Space, questions: Questions) -> None:
-        self.space, self.model, self.questions = space, space.model, questions
+        self.space = space
+        self.model = space.model
+        self.questions = questions
 
     def about(self, answers: Answers, light: float, tolerance: float) -> str | None:
         """The first doubt, as a sentence. States that weigh less than `light` may be badly cut."""
@@ -52,20 +55,24 @@ class Doubts:
 
     def cannot_fit(self, weight: float) -> bool:
         """Whether a simulation shows more states above this `weight` than there is room for."""
-        questions, limit = self.questions, self.space.limit
+        questions = self.questions
+        limit = self.space.limit
         stop: dict[str, Any] = {}
         if not questions.long_run and questions.times is not None:
             stop = {"until": float(questions.times[-1])}
         elif not questions.long_run and questions.way:
             stop = {"order": questions.way.order, "high": questions.way.b}
-        jumps, met, earlier = FIRST_TRIAL, states_met(self.model, FIRST_TRIAL, limit, **stop), None
+        jumps = FIRST_TRIAL
+        met = states_met(self.model, jumps, limit, **stop)
+        earlier = met
         while jumps / JUMPS_PER_STATE < met <= limit:
-            jumps, earlier = 4 * jumps, met
+            jumps *= LONGER
+            earlier = met
             met = states_met(self.model, jumps, limit, **stop)
         # A run of n jumps meets the states down to a weight of about 1/n. In two variables or more,
         # each further factor in n adds at least as many as the last.
-        factors_to_go = max(math.log(1 / (weight * jumps), 4), 0)
-        return met + factors_to_go * (met - (earlier or met)) > limit
+        factors_to_go = max(math.log(1 / (weight * jumps), LONGER), 0)
+        return met + factors_to_go * (met - earlier) > limit
 
     def _may_reach_b(self, crossing: Crossing, on_edge: Array) -> bool:
         """Whether the traps on the way to B could be the truncation's doing."""
@@ -106,13 +113,13 @@ class Doubts:
         return [(state.in_terms_of(self.model), not state.unstable) for state in found]
 
 
-def _cut_off_share(fate: LongRun, light: float) -> float:
+def _cut_off_share(long_run: LongRun, light: float) -> float:
     """The probability of the states that only `light` ones join to the bulk of their class."""
-    is_heavy = fate.probabilities > light
+    is_heavy = long_run.probabilities > light
     if not is_heavy.any():
         return 0.0
-    _, piece = csgraph.connected_components(fate.chain.jumps[is_heavy][:, is_heavy], directed=False)
-    masses = np.bincount(piece, fate.probabilities[is_heavy])
+    _, piece = csgraph.connected_components(long_run.chain.jumps[is_heavy][:, is_heavy], directed=False)
+    masses = np.bincount(piece, long_run.probabilities[is_heavy])
     bulk = np.zeros(len(is_heavy))
-    np.maximum.at(bulk, fate.component[is_heavy], masses[piece])
+    np.maximum.at(bulk, long_run.component[is_heavy], masses[piece])
     return float(masses.sum() - bulk.sum())

@@ -10,12 +10,14 @@ from switchlib.models.model import Model
 from switchlib.reduction.elimination import ReducedModel
 
 FAST = 10  # reactions count as fast if they fire this many times as often as all the rest
+LIKELIEST = 1_000  # states, in which their events are counted
 NAMED = 6  # the most names in a message
 
 
 def too_large(space: Space, outcome: Outcome) -> LimitError:
     """The error for answers that have not settled, though the space may grow no further."""
-    model, answers = space.model, outcome.answers
+    model = space.model
+    answers = outcome.answers
     cause = outcome.stall or f"Only {space.room:,} states fit in max_memory."
     if answers.long_run and 0.01 < answers.long_run.lost < 0.99:
         cause += f" About {answers.long_run.lost:.0%} of the runs leave the states that were tried."
@@ -47,11 +49,11 @@ def _advice(model: Model, answers: Answers) -> str:
 
 def _fast_reactions(model: Model, answers: Answers) -> list[str]:
     """The fewest channels that dwarf the rest, if they are reversible conversions such as binding."""
-    likely = np.argsort(-answers.weights)[:1_000]
+    likely = np.argsort(-answers.weights)[:LIKELIEST]
     events = answers.weights[likely] @ model.propensities(answers.states[likely])
     ranked = np.argsort(-events)
     for count in range(2, np.count_nonzero(events)):
-        fast, rest = ranked[:count], ranked[count:]
+        fast, rest = np.split(ranked, [count])
         changes = {tuple(change) for change in model.changes[fast]}
         is_reversible = all(tuple(-change) in changes for change in model.changes[fast])
         converts = all(min(change) < 0 < max(change) for change in changes)

@@ -15,11 +15,13 @@ def without_runaways(old: Answers | None, new: Answers, tolerance: float) -> tup
     """
     if old and old.long_run and new.long_run:
         settled = _settled(new.long_run, tolerance)
-        lost, change = 1 - settled.sum(), variation(_settled(old.long_run, tolerance), settled)
+        lost = 1 - settled.sum()
+        change = variation(_settled(old.long_run, tolerance), settled)
         answers = new._replace(long_run=new.long_run._replace(probabilities=settled))
     elif old and old.crossing and new.crossing:
         in_a, in_b, passage, *_ = new.crossing
-        lost, change = passage.lost, relative(old.crossing.passage.arrived, passage.arrived)
+        lost = passage.lost
+        change = relative(old.crossing.passage.arrived, passage.arrived)
         answers = new._replace(crossing=Crossing(in_a, in_b, passage._replace(mean_time=np.inf)))
         if not passage.arrived or (new.evolution and new.evolution.lost > tolerance):
             return None
@@ -28,7 +30,7 @@ def without_runaways(old: Answers | None, new: Answers, tolerance: float) -> tup
     return (answers, float(lost)) if change <= tolerance < lost < 1 - tolerance else None
 
 
-def _settled(fate: LongRun, tolerance: float) -> Array:
+def _settled(long_run: LongRun, tolerance: float) -> Array:
     """The probabilities, without the classes that press against the edge."""
-    leakiness = np.bincount(fate.component, fate.shapes * (fate.dropped > 0))
-    return fate.probabilities * (leakiness[fate.component] < tolerance)
+    leakiness = np.bincount(long_run.component, long_run.shapes * (long_run.dropped > 0))
+    return long_run.probabilities * (leakiness[long_run.component] < tolerance)

@@ -18,8 +18,8 @@ from switchlib.exact.blas import one_blas_thread
 from switchlib.exact.nudges import Influence, derivative
 from switchlib.markov.chain import Effort
 from switchlib.markov.state_set import find_all, set_of
+from switchlib.models.checks import as_names
 from switchlib.models.model import Array, Model
-from switchlib.models.network import as_names
 from switchlib.models.transition import course
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ NEGLIGIBLE = 1e-14  # states that count for less are not nudged: far tails have 
 STACK_LEVEL = 4  # from a function that `sensitivities` calls, to the user
 
 
-class Answer(NamedTuple):
+class Dependence(NamedTuple):
     """The derivative of an answer's logarithm by the rate of each jump, and what else it depends on."""
 
     by_jump: sparse.csr_array
@@ -62,20 +62,22 @@ def sensitivities(
     effort = Effort(float(np.clip(solution.error, FINEST, COARSEST)), memory)
     with one_blas_thread:
         if mean is not None:
-            answer = _mean(solution, answers, mean, effort)
+            dependence = _mean(solution, answers, mean, effort)
         elif of == "rate":
-            answer = _rate(solution, answers, effort)
+            dependence = _rate(solution, answers, effort)
         else:
-            answer = _passage_time(solution, answers, effort)
+            dependence = _passage_time(solution, answers, effort)
         rates = model.propensities(answers.states)
-        shares = rates * _by_channel(model, answers.states, rates, answer.by_jump)
+        shares = rates * _by_channel(model, answers.states, rates, dependence.by_jump)
         if by == "reaction":
             values = dict(zip(names, shares.sum(axis=0).tolist(), strict=True))
         else:
-            counts = np.abs(shares).sum(axis=1) + answers.weights / answers.narrowest > NEGLIGIBLE
-            influence = Influence(model, answers.states[counts], rates[counts], shares[counts], answer.direct)
+            matters = np.abs(shares).sum(axis=1) + answers.weights / answers.narrowest > NEGLIGIBLE
+            influence = Influence(
+                model, answers.states[matters], rates[matters], shares[matters], dependence.direct
+            )
             values = _by_parameter(influence, names)
-    edge = float(np.abs(shares[answers.on_edge]).sum() + answer.error)
+    edge = float(np.abs(shares[answers.on_edge]).sum() + dependence.error)
     _warn_of_truncation(solution, edge)
     return values, max(solution.error, effort.accuracy, edge)
 
@@ -96,14 +98,14 @@ def _chosen(model: Model, by: str, parameters: Iterable[str] | None) -> tuple[st
     return names
 
 
-def _rate(solution: "Solution", answers: Answers, effort: Effort) -> Answer:
+def _rate(solution: "Solution", answers: Answers, effort: Effort) -> Dependence:
     _check_logarithm("rate", solution.rate)
-    return Answer(slopes.of_rate(answers, effort), _same_basins(solution))
+    return Dependence(slopes.of_rate(answers, effort), _same_basins(solution))
 
 
-def _passage_time(solution: "Solution", answers: Answers, effort: Effort) -> Answer:
+def _passage_time(solution: "Solution", answers: Answers, effort: Effort) -> Dependence:
     _check_logarithm("mean first-passage time", solution.mean_first_passage_time)
-    return Answer(slopes.of_passage_time(answers, effort), _same_basins(solution))
+    return Dependence(slopes.of_passage_time(answers, effort), _same_basins(solution))
 
 
 def _check_logarithm(name: str, value: float) -> None:
@@ -131,7 +133,7 @@ def _same_basins(solution: "Solution") -> Callable[[Model], float]:
     return direct
 
 
-def _mean(solution: "Solution", answers: Answers, expression: str, effort: Effort) -> Answer:
+def _mean(solution: "Solution", answers: Answers, expression: str, effort: Effort) -> Dependence:
     mean = solution.mean(expression)
     probabilities = solution.probabilities
     held = probabilities > 0
@@ -144,13 +146,13 @@ def _mean(solution: "Solution", answers: Answers, expression: str, effort: Effor
             f"The mean of {expression!r} is 0 to within its error, so its logarithm has no derivative. "
             "If it is a difference, ask for each term by itself."
         )
-    counts = probabilities * np.abs(reward).max() > NEGLIGIBLE
+    matters = probabilities * np.abs(reward).max() > NEGLIGIBLE
 
     def direct(model: Model) -> float:
-        values = model.average(expression, solution.states[counts])
-        return float(probabilities[counts] @ (values / mean - reward[counts]))
+        values = model.average(expression, solution.states[matters])
+        return float(probabilities[matters] @ (values / mean - reward[matters]))
 
-    return Answer(
+    return Dependence(
         slopes.of_long_run(answers, reward, effort._replace(accuracy=accuracy)),
         direct,
         float(sizes[answers.on_edge].sum() + accuracy - effort.accuracy),

@@ -22,7 +22,8 @@ def of_rate(answers: Answers, effort: Effort) -> sparse.csr_array:
 
     First follow the excursions from A. What they earn is then a reward for the time spent in A.
     """
-    chain, crossing = answers.chain, answers.crossing
+    chain = answers.chain
+    crossing = answers.crossing
     assert crossing and crossing.last_in_a is not None
     last_in_a = crossing.last_in_a
     passages = last_in_a @ (chain.jumps @ crossing.in_b)
@@ -39,30 +40,32 @@ def of_long_run(answers: Answers, reward: Array, effort: Effort) -> sparse.csr_a
     In a closed class, follow the excess over the class's mean until the run is back in its likeliest
     state. On the way into the classes, the final sum is the mean of the class that is reached.
     """
-    chain, fate = answers.chain, answers.long_run
-    assert fate
-    if fate.passing.sum() > ENDLESS:
+    chain = answers.chain
+    long_run = answers.long_run
+    assert long_run
+    if long_run.passing.sum() > ENDLESS:
         raise ValueError(
             "The process does not settle in any time that floats can follow, so its long run has no "
             "sensitivities. Use those of a mean first-passage time."
         )
     nothing = np.zeros(len(reward))
-    means = np.bincount(fate.component, fate.shapes * reward)[fate.component]
-    held = np.flatnonzero(fate.probabilities)
-    by_weight = held[np.argsort(-fate.probabilities[held])]
-    likeliest = by_weight[np.unique(fate.component[by_weight], return_index=True)[1]]
+    means = np.bincount(long_run.component, long_run.shapes * reward)[long_run.component]
+    held = np.flatnonzero(long_run.probabilities)
+    by_weight = held[np.argsort(-long_run.probabilities[held])]
+    likeliest = by_weight[np.unique(long_run.component[by_weight], return_index=True)[1]]
     away = np.ones(len(reward), bool)
     away[likeliest] = False
-    slopes = payoff(chain, Visits(fate.probabilities, away), reward - means, nothing, effort).slopes
+    slopes = payoff(chain, Visits(long_run.probabilities, away), reward - means, nothing, effort).slopes
     if len(likeliest) > 1:
-        on_the_way = Visits(fate.passing, fate.passing > 0, chain.start)
+        on_the_way = Visits(long_run.passing, long_run.passing > 0, chain.start)
         slopes += payoff(chain, on_the_way, nothing, means, effort).slopes
     return slopes
 
 
 def _before_b(answers: Answers, reward: Array, effort: Effort) -> sparse.csr_array:
     """The slopes of the reward that is earned on the way to B, in units of the mean passage time."""
-    chain, crossing = answers.chain, answers.crossing
+    chain = answers.chain
+    crossing = answers.crossing
     assert crossing
     visits = Visits(crossing.passage.before_b, ~crossing.in_b, chain.start)
     return payoff(chain, visits, reward / crossing.passage.mean_time, np.zeros(len(reward)), effort).slopes

@@ -15,8 +15,8 @@ from switchlib.exact.sensitivity import sensitivities
 from switchlib.labels import binned, check_size, defined_values, labelled_array, labelled_dataset, provenance
 from switchlib.markov.chain import Effort
 from switchlib.markov.passage import committor
+from switchlib.models.checks import as_names
 from switchlib.models.model import Array, Model
-from switchlib.models.network import as_names
 from switchlib.models.transition import Transition
 
 COMMITTOR_ACCURACY = 1e-8
@@ -29,10 +29,10 @@ _NO_RATE = (
     "which B cannot be reached. Check the edges and the initial state, or use the committor."
 )
 
-Answer = TypeVar("Answer")
+Part = TypeVar("Part")
 
 
-def _given(answer: Answer | None, otherwise: str) -> Answer:
+def _given(answer: Part | None, otherwise: str) -> Part:
     if answer is None:
         raise ValueError(otherwise)
     return answer
@@ -69,15 +69,21 @@ class Solution:
         transition: Transition | None,
         times: Array | None,
         answers: Answers,
+        *,
         error: float,
-        spare_memory: float,
-        runs_away: bool,
         caveat: str | None,
+        runs_away: bool,
+        spare_memory: float,
     ) -> None:
-        self.model, self.transition, self.times = model, transition, times
-        self.states, self.error = answers.states, error
+        self.model = model
+        self.transition = transition
+        self.times = times
+        self.states = answers.states
+        self.error = error
         self.caveat = caveat
-        self._answers, self._spare_memory, self._runs_away = answers, spare_memory, runs_away
+        self._answers = answers
+        self._runs_away = runs_away
+        self._spare_memory = spare_memory
 
     @property
     def _crossing(self) -> Crossing:
@@ -132,7 +138,8 @@ class Solution:
 
         `error` does not cover it in the least likely states, at the edge of the truncation.
         """
-        crossing, effort = self._between_basins, Effort(COMMITTOR_ACCURACY, self._spare_memory)
+        crossing = self._between_basins
+        effort = Effort(COMMITTOR_ACCURACY, self._spare_memory)
         with one_blas_thread:
             return committor(self._answers.chain, crossing.in_a, crossing.in_b, effort)
 

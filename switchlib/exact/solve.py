@@ -5,14 +5,14 @@ from contextlib import suppress
 from typing import Any
 
 from switchlib.errors import BeyondTable, LimitError, positive
-from switchlib.exact.answers import Questions
+from switchlib.exact.answers import Answers, Questions
 from switchlib.exact.blas import one_blas_thread
 from switchlib.exact.peaks import Occupancy, warn_if_no_valley
 from switchlib.exact.refusal import spreading, too_large
 from switchlib.exact.runaway import without_runaways
 from switchlib.exact.solution import Solution
 from switchlib.exact.space import Space
-from switchlib.exact.stages import Uncountable
+from switchlib.exact.stages import Limits, Uncountable
 from switchlib.exact.time_course import TimeCourse
 from switchlib.exact.truncation import LOWEST_EDGE, Outcome, Truncation
 from switchlib.labels import as_times
@@ -21,7 +21,8 @@ from switchlib.models.start import as_start, initial_start
 from switchlib.models.transition import Course, Transition, course, warn_if_seldom_in_basin
 from switchlib.progress import Progress
 
-QUICK_STAGES = 100  # of one periodic event; with more, sampling is the quicker way to a verdict
+FINEST_TOLERANCE = 1e-10  # rounding allows no better
+QUICK_STAGES = 100  # with more, sampling is the quicker way to a verdict
 SHORT_TABLE = (
     "A table in the laws ends before the search for further peaks does. The answers are right unless there "
     "is another peak behind a deep valley. To rule that out, solve the reduced model itself, or write it "
@@ -73,17 +74,15 @@ def solve(
     """
     check_model(model, stationary=times is None)
     times = None if times is None else as_times(times)
-    tolerance, max_memory = (
-        max(positive("tolerance", tolerance, below=1), 1e-10),
-        positive("max_memory", max_memory),
-    )
+    tolerance = max(positive("tolerance", tolerance, below=1), FINEST_TOLERANCE)
+    max_memory = positive("max_memory", max_memory)
     if start is not None or model.protocol:
         if times is None:
             raise ValueError(
                 "start= gives the distribution at time 0. Say when to look again, with times=[...]."
             )
         first = initial_start(model) if start is None else as_start(model, start)
-        return TimeCourse(model, transition, times, first, tolerance, max_memory)
+        return TimeCourse(model, transition, times, first, Limits(tolerance, max_memory))
     way = None if transition is None else course(model, transition, needs_a=False)
     questions = Questions(long_run=True, way=way, times=times)
     space, outcome = _converge(model, questions, tolerance, max_memory)
@@ -94,15 +93,13 @@ def solve(
     solution = _solution(space, outcome, transition, questions, tolerance)
     if solution.caveat:
         warnings.warn(solution.caveat, stacklevel=2)
-    if (share := solution._share_in_a) is not None:
-        warn_if_seldom_in_basin(share)
-        _check_valley(solution, outcome)
-        if not outcome.answers.long_run:
-            warnings.warn(
-                "No stationary state fits in max_memory, so basin B is taken never to be left: the "
-                "rate is that of a process restarted from the initial state on reaching B.",
-                stacklevel=2,
-            )
+    _warn_of_poor_basins(solution, outcome.answers)
+    if not outcome.answers.long_run and solution._share_in_a is not None:
+        warnings.warn(
+            "No stationary state fits in max_memory, so basin B is taken never to be left: the "
+            "rate is that of a process restarted from the initial state on reaching B.",
+            stacklevel=2,
+        )
     return solution
 
 
@@ -121,23 +118,26 @@ def solve_only(
     beyond the solver, or would take it long, raises `LimitError`.
     """
     if model.protocol and times is not None:
-        model.protocol.check_periods(times[-1], QUICK_STAGES, "That is too many to solve quickly.")
+        limits = Limits(tolerance, max_memory, QUICK_STAGES)
         try:
-            return TimeCourse(model, transition, times, initial_start(model), tolerance, max_memory)
+            return TimeCourse(model, transition, times, initial_start(model), limits)
         except Uncountable as error:
             raise LimitError(str(error)) from None
     way = None if transition is None else course(model, transition, needs_a=False)
     questions = Questions(long_run, way, times)
     space, outcome = _converge(model, questions, tolerance, max_memory)
     solution = _solution(space, outcome, transition, questions, tolerance)
-    if (share := solution._share_in_a) is not None:
-        warn_if_seldom_in_basin(share)
-        _check_valley(solution, outcome)
+    _warn_of_poor_basins(solution, outcome.answers)
     return solution
 
 
-def _check_valley(solution: Solution, outcome: Outcome) -> None:
-    if solution.transition and outcome.answers.long_run and not solution.caveat:
+def _warn_of_poor_basins(solution: Solution, answers: Answers) -> None:
+    """Warn the caller of `solve` if a rate is not that of flipping between two stable states."""
+    share = solution._share_in_a
+    if share is None:
+        return
+    warn_if_seldom_in_basin(share, stacklevel=4)
+    if solution.transition and answers.long_run and not solution.caveat:
         occupancy = Occupancy(solution.model, solution.states, solution.probabilities)
         warn_if_no_valley(occupancy, solution.transition, stacklevel=4)
 
@@ -145,12 +145,13 @@ def _check_valley(solution: Solution, outcome: Outcome) -> None:
 def _converge(
     model: Model, questions: Questions, tolerance: float, max_memory: float
 ) -> tuple[Space, Outcome]:
+    """If the search for further peaks goes past the end of a table in the laws, start again without it."""
     with one_blas_thread, Progress("solve") as progress:
-        with suppress(BeyondTable):  # the search may have gone much further than the answers need
+        with suppress(BeyondTable):
             space = Space(model, max_memory)
             return space, Truncation(space, questions, tolerance, progress.update).converge()
         space = Space(model, max_memory)
-        outcome = Truncation(space, questions, tolerance, progress.update, frugal=True).converge()
+        outcome = Truncation(space, questions, tolerance, progress.update, searches=False).converge()
     if outcome.answers.long_run and not outcome.doubt:
         outcome = outcome._replace(doubt=SHORT_TABLE)
     return space, outcome
@@ -160,7 +161,9 @@ def _solution(
     space: Space, outcome: Outcome, transition: Transition | None, questions: Questions, tolerance: float
 ) -> Solution:
     """The last answers with their caveat, or a refusal."""
-    model, answers, error, caveat = space.model, outcome.answers, outcome.error, outcome.doubt
+    answers = outcome.answers
+    error = outcome.error
+    caveat = outcome.doubt
     if questions.way:
         _check_target(questions.way, space, outcome)
     runs_away = error > tolerance
@@ -171,12 +174,21 @@ def _solution(
         answers, error = partial
         caveat = (
             f"With probability {error:.6g} the process runs away, or needs more states than fit in "
-            f"max_memory. It spreads in {spreading(model, answers)}. The answers count those runs as never "
-            "coming back."
+            f"max_memory. It spreads in {spreading(space.model, answers)}. The answers count those runs as "
+            "never coming back."
         )
     elif caveat:
         error = 1.0
-    return Solution(model, transition, questions.times, answers, error, space.spare_memory, runs_away, caveat)
+    return Solution(
+        space.model,
+        transition,
+        questions.times,
+        answers,
+        error=error,
+        caveat=caveat,
+        runs_away=runs_away,
+        spare_memory=space.spare_memory,
+    )
 
 
 def _check_target(way: Course, space: Space, outcome: Outcome) -> None:
@@ -185,8 +197,8 @@ def _check_target(way: Course, space: Space, outcome: Outcome) -> None:
         return
     if answers.edge > LOWEST_EDGE:
         raise too_large(space, outcome)
+    proviso = f" with a probability above {LOWEST_EDGE:g}" if answers.on_edge.any() else ""
     raise Unreachable(
         f"The target cannot be reached: the model gets to no state beyond b={way.sign * way.b:.9g}"
-        f"{' with a probability above 1e-250' if answers.on_edge.any() else ''}. "
-        "Check that edge and the initial state."
+        f"{proviso}. Check that edge and the initial state."
     )

@@ -1,15 +1,17 @@
 """Carry a distribution through a whole protocol: fire the events of an instant, cross a stage, and so on."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from switchlib.errors import LimitError
-from switchlib.exact.cloud import Cloud
-from switchlib.exact.firing import NEGLIGIBLE, Firing, held
+from switchlib.exact.ensemble import Ensemble
+from switchlib.exact.firing import NEGLIGIBLE, Firing, condition_column
+from switchlib.exact.projection import ARRIVED, Stage, remembering
 from switchlib.exact.space import Space
-from switchlib.exact.stage import ARRIVED, Stage, remembering
 from switchlib.expressions.switching import ROUNDING, VariesSmoothly, switching_moments
 from switchlib.expressions.tree import Tree, names
 from switchlib.models.model import Array, Model
@@ -17,7 +19,8 @@ from switchlib.models.protocol import TIME, Protocol
 from switchlib.models.rules import Rule
 from switchlib.models.start import Start
 
-MAX_STAGES = 10**6  # of one periodic event; each takes milliseconds
+MAX_STAGES = 10**6  # each takes milliseconds
+PACE_STAGES = 1_000  # so many take seconds, and their pace shows how many are to come
 MARGIN = 0.02  # of the tolerance; tails are cheap to keep, and means feel what is lost there
 ATTAINABLE = 1e-5  # rounding may leave so much error over many stages, whatever the tolerance
 KEPT_SPACES = 3  # so that a protocol that comes back to its settings finds their states again
@@ -27,50 +30,60 @@ class Uncountable(ValueError):
     """A protocol puts a continuous random number into the state."""
 
 
+class Limits(NamedTuple):
+    """What one passage through a protocol may spend."""
+
+    tolerance: float
+    max_memory: float
+    max_stages: int = MAX_STAGES
+
+
 def carry_through(
-    model: Model,
-    start: Start,
-    times: Array,
-    tolerance: float,
-    max_memory: float,
-    tell: Callable[[str], None],
-    goal: Tree = 0.0,
-) -> tuple[list[Cloud], float]:
+    model: Model, start: Start, times: Array, limits: Limits, report: Callable[[str], None], goal: Tree = 0.0
+) -> tuple[list[Ensemble], float]:
     """The distribution at each of the `times` of the runs that are short of the `goal`, and its error."""
     written = model.protocol or Protocol.of_one_stage(model.jumps)
     protocol = written.ready(goal)
-    protocol.check_periods(times[-1], MAX_STAGES, "Use a longer period, or simulate.")
+    protocol.check_periods(times[-1], limits.max_stages, "Use a longer period, or simulate.")
     protocol = remembering(_countable(protocol, written.rules))
-    remembered = [*protocol.columns, *map(held, range(len(protocol.rules)))]
-    spaces = _Spaces(model, protocol, max_memory)
-    cloud = _at_start(protocol, start)
-    found: list[Cloud] = []
+    remembered = [*protocol.columns, *map(condition_column, range(len(protocol.rules)))]
+    spaces = _Spaces(model, protocol, limits.max_memory)
+    ensemble = _at_start(protocol, start)
+    found: list[Ensemble] = []
+    beginnings: deque[float] = deque(maxlen=PACE_STAGES + 1)  # of the latest stages
     now = 0.0
     stages = 0
     error = 0.0
     while True:
-        cloud = Firing(protocol, now, max_memory).fire_all(cloud)
-        cloud = cloud.take(cloud.value(protocol.goal, {TIME: now}) == 0)
+        # The instant: its events, and the times that fall on it.
+        ensemble = Firing(protocol, now, limits.max_memory).fire_all(ensemble)
+        ensemble = ensemble.take(ensemble.value(protocol.goal, {TIME: now}) == 0)
         due = np.count_nonzero(times[len(found) :] <= now * (1 + ROUNDING))
-        found += [cloud.only(protocol.columns)] * due
-        if len(found) == len(times) or cloud.weights.sum() < NEGLIGIBLE:
-            return found + [cloud.take(slice(0)).only(protocol.columns)] * (len(times) - len(found)), error
-        cloud = Firing(protocol, now, max_memory, just_after=True).fire_all(cloud)
-        inside, end = protocol.stage_after(now, cloud.columns)
+        found += [ensemble.only(protocol.columns)] * due
+        if len(found) == len(times) or ensemble.weights.sum() < NEGLIGIBLE:
+            nobody = ensemble.take(slice(0)).only(protocol.columns)
+            return found + [nobody] * (len(times) - len(found)), error
+        ensemble = Firing(protocol, now, limits.max_memory, just_after=True).fire_all(ensemble)
+
+        # The stage that follows: how long it lasts, and how much it may lose.
+        beginnings.append(now)
+        _check_pace(beginnings, times[-1], limits.max_stages)
+        inside, end = protocol.stage_after(now, ensemble.columns)
         ahead = times[len(found) :]
         within = ahead[ahead < end * (1 - ROUNDING)]
         stop = end if len(within) < len(ahead) else times[-1]
         stages += 1
         # Over all the stages, each of the two shares adds up to at most 1.
         shares = (stop - now) / max(times[-1], stop) + 1 / (stages * (stages + 1))
-        allowed = MARGIN * tolerance * shares * cloud.weights.sum()
-        stage = Stage(protocol, inside, max_memory)
-        before = cloud.weights.sum()
-        cloud = stage.entered(cloud.pruned(allowed / 2))
+        before = ensemble.weights.sum()
+        allowed = MARGIN * limits.tolerance * shares * before
+
+        stage = Stage(protocol, inside, limits.max_memory)
+        ensemble = stage.entered(ensemble.pruned(allowed / 2))
         delays = np.append(within, stop) - now
-        later = stage.carry(spaces.holding(cloud), cloud, delays, allowed, tell)
+        later = stage.carry(spaces.holding(ensemble), ensemble, delays, allowed, report)
         error += abs(before - later[-1].weights.sum()) + allowed  # the time stepping may be off by as much
-        if not error <= tolerance + ATTAINABLE:
+        if not error <= limits.tolerance + ATTAINABLE:
             raise LimitError(
                 f"Rounding has spoilt the distribution by {error:.1g} at time {stop:.6g}. Use earlier times, "
                 "or eliminate the fastest reactions."
@@ -80,14 +93,30 @@ def carry_through(
         if len(found) == len(times):
             return found, error
         spaces.note_use(later[-1].size)
-        cloud = later[-1].only(remembered)
+        ensemble = later[-1].only(remembered)
         now = end
 
 
-def _at_start(protocol: Protocol, start: Start) -> Cloud:
-    cloud = Cloud(dict(zip(protocol.columns, start.rows.T, strict=True)), start.chances).merged()
+def _check_pace(beginnings: Sequence[float], last_time: float, max_stages: int) -> None:
+    """Refuse pulses or events that come so thickly that too many stages are left."""
+    if len(beginnings) <= PACE_STAGES:
+        return
+    now = beginnings[-1]
+    needed = PACE_STAGES * (last_time - now) / (now - beginnings[0])
+    if needed > max_stages:
+        raise LimitError(
+            f"At the pace of its pulses and events near time {now:.6g}, the model would need about "
+            f"{needed:.0e} stages to get to time {last_time:g}. Use longer pulses or earlier times, or put "
+            "their mean in their place."
+        )
+
+
+def _at_start(protocol: Protocol, start: Start) -> Ensemble:
+    ensemble = Ensemble(dict(zip(protocol.columns, start.rows.T, strict=True)), start.chances).merged()
     before = [0.0 if rule.is_armed_at_start else rule.condition for rule in protocol.rules]
-    return cloud.having({held(number): cloud.value(tree, {TIME: 0.0}) for number, tree in enumerate(before)})
+    return ensemble.having(
+        {condition_column(number): ensemble.value(tree, {TIME: 0.0}) for number, tree in enumerate(before)}
+    )
 
 
 class _Spaces:
@@ -99,11 +128,11 @@ class _Spaces:
         self.max_memory = max_memory
         self.kept: dict[bytes, Space] = {}
 
-    def holding(self, cloud: Cloud) -> Space:
-        """A space for a stage that begins with this cloud."""
+    def holding(self, ensemble: Ensemble) -> Space:
+        """A space for a stage that begins with this ensemble."""
         jumps = self.protocol.jumps
-        key = cloud.take([cloud.weights.argmax()]).rows(list(self.protocol.slots)).tobytes()
-        first = cloud.take(slice(1)).rows(jumps.variables)
+        key = ensemble.take([ensemble.weights.argmax()]).rows(list(self.protocol.slots)).tobytes()
+        first = ensemble.take(slice(1)).rows(jumps.variables)
         space = self.kept.pop(key, None) or Space(self.model, self.max_memory, jumps=jumps, first=first)
         small = [(other, kept) for other, kept in self.kept.items() if len(kept) < kept.room / 10]
         self.kept = dict([*small[1 - KEPT_SPACES :], (key, space)])

@@ -8,9 +8,9 @@ import xarray as xr
 
 from switchlib.exact.answers import Answers
 from switchlib.exact.blas import one_blas_thread
-from switchlib.exact.cloud import Cloud, joined
+from switchlib.exact.ensemble import Ensemble, joined
 from switchlib.exact.solution import NO_TRANSITION, Solution, as_expressions
-from switchlib.exact.stages import carry_through
+from switchlib.exact.stages import Limits, carry_through
 from switchlib.labels import binned, check_size, defined_values, labelled_array, labelled_dataset
 from switchlib.markov.state_set import find_all, set_of
 from switchlib.models.model import Array, Model
@@ -24,13 +24,7 @@ class TimeCourse(Solution):
     """What `solve` gives for a model with events or pulses, or from `start`: `relaxation` and `survival`."""
 
     def __init__(
-        self,
-        model: Model,
-        transition: Transition | None,
-        times: Array,
-        start: Start,
-        tolerance: float,
-        max_memory: float,
+        self, model: Model, transition: Transition | None, times: Array, start: Start, limits: Limits
     ) -> None:
         self.model = model
         self.transition = transition
@@ -40,15 +34,14 @@ class TimeCourse(Solution):
         self._survival = None
         way = None if transition is None else course(model, transition, needs_a=False, starts=start.rows)
         with one_blas_thread, Progress("solve") as progress:
-            question = model, start, times, tolerance, max_memory, progress.update
-            self._clouds, self.error = carry_through(*question)
+            self._ensembles, self.error = carry_through(model, start, times, limits, progress.update)
             if way:
-                waiting, error = carry_through(*question, way.goal)
+                waiting, error = carry_through(model, start, times, limits, progress.update, way.goal)
                 self.error = max(self.error, error)
-                self._survival = np.array([cloud.weights.sum() for cloud in waiting]).clip(0, 1)
-        states = Cloud(dict(zip(model.variables, start.rows.T, strict=False)), start.chances)
-        for cloud in self._clouds:
-            states = joined([states, cloud.only(model.variables)]).merged()
+                self._survival = np.array([ensemble.weights.sum() for ensemble in waiting]).clip(0, 1)
+        states = Ensemble(dict(zip(model.variables, start.rows.T, strict=False)), start.chances)
+        for ensemble in self._ensembles:
+            states = joined([states, ensemble.only(model.variables)]).merged()
         self.states = states.rows(model.variables).astype(np.int64)
 
     @property
@@ -67,28 +60,28 @@ class TimeCourse(Solution):
 
     def relaxation(self, *expressions: str) -> xr.DataArray:
         expressions = as_expressions(expressions)
-        sizes = [cloud.size for cloud in self._clouds]
+        sizes = [ensemble.size for ensemble in self._ensembles]
         check_size(sum(sizes) * len(expressions))
-        values = [self._values(expressions, cloud) for cloud in self.tables()]
-        weights = np.concatenate([cloud.weights for cloud in self._clouds])
+        values = [self._values(expressions, ensemble) for ensemble in self.tables()]
+        weights = np.concatenate([ensemble.weights for ensemble in self._ensembles])
         layers = np.repeat(np.arange(len(sizes)), sizes)
         grid, axes = binned(expressions, np.vstack(values), weights, layers, len(sizes))
         return labelled_array("probability", grid, {"time": self.times}, self._attrs(), axes=axes)
 
-    def _values(self, expressions: Sequence[str], cloud: Cloud) -> Array:
+    def _values(self, expressions: Sequence[str], ensemble: Ensemble) -> Array:
         model = self.model
-        states = cloud.rows(model.variables)
+        states = ensemble.rows(model.variables)
         return np.column_stack(
-            [defined_values(model, e, model.resolve(e), states, cloud.columns) for e in expressions]
+            [defined_values(model, e, model.resolve(e), states, ensemble.columns) for e in expressions]
         )
 
-    def tables(self) -> list[Cloud]:
+    def tables(self) -> list[Ensemble]:
         """At each time, the states with all that `Model.average` may read, and their probabilities."""
-        pairs = zip(self._clouds, self.times, strict=True)
-        return [cloud.having({TIME: np.full(cloud.size, time)}) for cloud, time in pairs]
+        pairs = zip(self._ensembles, self.times, strict=True)
+        return [ensemble.having({TIME: np.full(ensemble.size, time)}) for ensemble, time in pairs]
 
     def _last_columns(self) -> tuple[dict[str, Array], Array]:
-        return self._clouds[-1]
+        return self._ensembles[-1]
 
     def _numbers(self) -> dict[str, float]:
         return {}
@@ -98,8 +91,10 @@ class TimeCourse(Solution):
         check_size(len(self.times) * len(self.states))
         known = set_of(self.states)
         relaxation = [
-            np.bincount(find_all(known, cloud.rows(self.model.variables)), cloud.weights, len(self.states))
-            for cloud in self._clouds
+            np.bincount(
+                find_all(known, ensemble.rows(self.model.variables)), ensemble.weights, len(self.states)
+            )
+            for ensemble in self._ensembles
         ]
         variables: dict[str, Any] = {
             "states": (("state", "variable"), self.states),

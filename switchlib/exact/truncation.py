@@ -54,9 +54,10 @@ class Outcome(NamedTuple):
 
 
 class Truncation:
-    """One space as it grows. `tell` is given a note on each round.
+    """One space as it grows. `report` is given a note on each round.
 
-    A `frugal` one takes only the states that its answers, or a doubt, call for.
+    While the space is small, it `searches` on for peaks that the answers so far do not show. Without that,
+    it takes only the states that its answers, or a doubt, call for.
     """
 
     def __init__(
@@ -64,19 +65,23 @@ class Truncation:
         space: Space,
         questions: Questions,
         tolerance: float,
-        tell: Callable[[str], None],
+        report: Callable[[str], None],
         *,
-        frugal: bool = False,
+        searches: bool = True,
     ) -> None:
-        self.space, self.questions, self.tolerance, self.tell = space, questions, tolerance, tell
+        self.space = space
+        self.questions = questions
+        self.tolerance = tolerance
+        self.report = report
+        self.searches = searches
         self.doubts = Doubts(space, questions)
         self.ready_edge = READY_EDGE * min(tolerance, LOOSEST)
         self.is_hopeless = False
-        self.frugal = frugal
 
     def converge(self) -> Outcome:
         """Stop when the error is within the tolerance and nothing is in doubt, or when the space is full."""
-        questions, outcome = self.questions, None
+        questions = self.questions
+        outcome = None
         if questions.times is not None and (questions.long_run or questions.way):
             # Time stepping is dear, so it waits for the rest.
             outcome = self._enlarge(questions._replace(times=None), None)
@@ -90,7 +95,7 @@ class Truncation:
         previous = outcome.previous if outcome else None
         reference: Answers | None = None  # the answers that the next are compared with
         while True:
-            self.tell(f"{len(self.space):,} states")
+            self.report(f"{len(self.space):,} states")
             try:
                 answers = self._ask(questions, guess, outcome.answers if outcome else None)
             except Stalled as stall:
@@ -98,20 +103,23 @@ class Truncation:
                     raise
                 return outcome._replace(error=outcome.error if reference else np.inf, stall=str(stall))
             is_final = self._is_final(answers, previous)
-            error, doubt = np.inf, None
+            error = np.inf
+            doubt = None
             if self._is_ready(answers):
-                error, doubt = self._error(answers, reference), self._doubt(answers)
+                error = self._error(answers, reference)
+                doubt = self._doubt(answers)
                 if not reference or _has_fallen(reference, answers) or answers.edge > reference.edge:
                     reference = answers
                 elif is_final and outcome and outcome.error <= self.tolerance:
                     return outcome  # the search ended with a step too small to judge by
-            outcome, previous = Outcome(answers, error, doubt, previous), answers
+            outcome = Outcome(answers, error, doubt, previous)
 
-            is_searching = doubt is not None or (len(self.space) < SMALL_SPACE and not self.frugal)
+            is_searching = doubt is not None or (self.searches and len(self.space) < SMALL_SPACE)
             if is_final or (error <= self.tolerance and not is_searching):
                 return outcome
-            is_creeping = outcome.previous is not None and not _has_fallen(outcome.previous, answers)
+            is_creeping = previous is not None and not _has_fallen(previous, answers)
             guess = self._grow(answers, is_searching, is_creeping)
+            previous = answers
 
     def _is_final(self, answers: Answers, previous: Answers | None) -> bool:
         """Whether the space cannot grow, or would grow to no purpose."""
@@ -126,7 +134,8 @@ class Truncation:
 
     def _ask(self, questions: Questions, guess: Array, earlier: Answers | None) -> Answers:
         """Solve roughly while the space is plainly too small, and otherwise in full."""
-        space, memory = self.space, self.space.spare_memory
+        space = self.space
+        memory = space.spare_memory
         if not space.on_edge.any():
             return ask(space, questions, guess, earlier, Effort(FULL_ACCURACY, memory))
         if earlier and not self._is_ready(earlier, after_fall=NEXT_FALL) and len(space) > SMALL_SPACE:
@@ -166,18 +175,21 @@ class Truncation:
         return most if 1.5 * most < self.space.limit else self.space.limit  # the last step is no tiny one
 
     def _grow(self, answers: Answers, is_searching: bool, is_creeping: bool) -> Array:
-        space, size, floor = self.space, len(self.space), LOWEST_EDGE * STEP**2
+        space = self.space
+        size = len(space)
+        floor = LOWEST_EDGE * STEP**2
         threshold = STEP * min(answers.weights[space.on_edge].max(initial=0), self.ready_edge)
         if self._is_ready(answers):
             threshold = min(threshold, 0.1 * self._slack * self.tolerance * answers.narrowest)
         most = self._most_states()
-        head_start = 1 if self.frugal else FIRST_SIZE // 5
+        head_start = FIRST_SIZE // 5 if self.searches else 1
         fewest = min(int(LEAST_GROWTH * size) + head_start, most) if is_searching or is_creeping else size + 1
         # While the edge stays heavy, guesses that dwindle to the floor must not stop the growth.
         least = LOWEST_EDGE if is_creeping and not self._is_ready(answers) else 0.0
         guess = space.grow(answers.weights, Step(max(threshold, floor), floor, fewest, most, least))
         if size < TRIAL_SIZE <= len(space) and self.doubts.cannot_fit(STEP * self.ready_edge):
-            space.limit, self.is_hopeless = min(space.limit, HOPELESS_SIZE), True
+            space.limit = min(space.limit, HOPELESS_SIZE)
+            self.is_hopeless = True
         return guess
 
 

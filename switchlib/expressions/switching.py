@@ -123,7 +123,8 @@ def _combined(call: Call, lines: list[_Line], moments: list[Tree]) -> _Line:
         case "/" if lines[1].is_flat:
             return _Line(*(_call("/", part, *flat) for part in lines[0]))
         case "where":
-            moments += [] if lines[0].is_flat else [lines[0].reaches(0.0)]
+            if not lines[0].is_flat:
+                moments.append(lines[0].reaches(0.0))
             if lines[1].is_flat and lines[2].is_flat:
                 return _Line(0.0, call)
             return _Line(*(Call("where", (first, *parts)) for parts in zip(*lines[1:], strict=True)))

@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from switchlib.errors import positive
 from switchlib.expressions.parser import NAME, parse
 from switchlib.expressions.tree import Call, Tree, join, names, substitute, to_text
+from switchlib.models.event import Event
 from switchlib.models.reaction import Channel, Law, Reaction
 
 MAX_SIZES = 2_000  # each size is a reaction, and two such bursts must fit in a network
@@ -99,8 +100,11 @@ def is_burst(reaction: Reaction) -> bool:
     return isinstance(reaction, _Size)
 
 
-def with_all_sizes(reactions: Iterable[Reaction], stages: Sequence[Mapping[str, Tree]]) -> list[Reaction]:
-    """The reactions, with each burst written out for the largest mean that the constants of a stage give."""
+def with_all_sizes(
+    reactions: Iterable[Reaction], constants: dict[str, Tree], events: Iterable[Event]
+) -> list[Reaction]:
+    """The reactions, with each burst written out for the largest mean that it has in any stage."""
+    stages = _in_stages(constants, events)
     found: list[Reaction] = []
     written = set()
     for reaction in reactions:
@@ -110,6 +114,16 @@ def with_all_sizes(reactions: Iterable[Reaction], stages: Sequence[Mapping[str, 
             written.add(reaction.recipe)
             found += reaction.recipe.reactions(max(_mean(reaction.recipe, stage) for stage in stages))
     return found
+
+
+def _in_stages(constants: dict[str, Tree], events: Iterable[Event]) -> list[dict[str, Tree]]:
+    """The constants at the start, and after each event, as far as it sets them to numbers."""
+    stages = [constants]
+    for event in events:
+        values = {name: parse(value, random=True) for name, value in event.set.items() if name in constants}
+        numbers = {name: value for name, value in values.items() if isinstance(value, float)}
+        stages += [constants | numbers, stages[-1] | numbers]
+    return stages
 
 
 def renamed_sizes(listed: Sequence[str], old: Iterable[Reaction], new: Iterable[Reaction]) -> list[str]:

@@ -95,10 +95,14 @@ class Jumps:
                 "write the reduced model again with a wider table_range. If not, add the missing case."
             )
         if value == np.inf and _has_cap(culprit.law):
+            by_event = (
+                "Sizes are written for the numbers that events set, and not for their formulas: give each "
+                "new value as a number, in an event of its own. "
+            )
             return ValueError(
-                f"{fault} Its law, {law}, divides by a step that is 0. If this is the largest burst in a "
-                "file, the mean is now too large for the sizes that were written: change the parameters "
-                "in the original model, and write that again."
+                f"{fault} Its law, {law}, divides by a step that is 0. If it belongs to a burst, the mean "
+                f"is now too large for the sizes that it has. {by_event if self.slots else ''}"
+                "For a file, change the parameters in the original model, and write that again."
             )
         return ValueError(f"{fault} Rewrite its law, {law}, so that it is finite and not negative there.")
 

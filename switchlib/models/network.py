@@ -2,8 +2,6 @@
 
 import copy
 import math
-import re
-from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 from types import MappingProxyType
@@ -11,12 +9,23 @@ from typing import Any, Self
 
 import numpy as np
 
-from switchlib.errors import unknown, whole
-from switchlib.expressions.parser import NAME, parse
+from switchlib.errors import unknown
+from switchlib.expressions.parser import parse
 from switchlib.expressions.tree import Tree, names, substitute
 from switchlib.models.bursts import is_burst, with_all_sizes
+from switchlib.models.checks import (
+    as_count,
+    as_dict,
+    check_count,
+    check_known,
+    check_names,
+    checked_events,
+    checked_reactions,
+    parsed,
+)
+from switchlib.models.checks import as_names as as_names
 from switchlib.models.event import Event
-from switchlib.models.jumps import MAX_COUNT, Array, Jumps
+from switchlib.models.jumps import Array, Jumps
 from switchlib.models.model import Model
 from switchlib.models.protocol import TIME, Protocol
 from switchlib.models.reaction import Channel, Law, Reaction
@@ -77,25 +86,25 @@ class Network(Model):
         fixed: Iterable[str] = (),
         events: Iterable[Event] = (),
     ) -> None:
-        reactions = _checked_reactions(reactions)
-        events = _checked_events(events)
+        reactions = checked_reactions(reactions)
+        events = checked_events(events)
         targets = {target for event in events for target in event.set}
         fixed = as_names("fixed", fixed)
-        parameters = _as_dict("parameters", parameters)
-        observables = _as_dict("observables", observables)
-        initial = _as_dict("initial", initial)
-        trees = _parsed("Parameter", parameters) | _parsed("Observable", observables)
+        parameters = as_dict("parameters", parameters)
+        observables = as_dict("observables", observables)
+        initial = as_dict("initial", initial)
+        trees = parsed("Parameter", parameters) | parsed("Observable", observables)
         if any(map(is_burst, reactions)):
-            held = _parsed("The initial count of", {name: initial.get(name, 0) for name in fixed})
-            reactions = _checked_reactions(with_all_sizes(reactions, _in_stages(trees | held, events)))
+            held = parsed("The initial count of", {name: initial.get(name, 0) for name in fixed})
+            reactions = checked_reactions(with_all_sizes(reactions, trees | held, events))
+        check_count("reactions", len(reactions), MAX_REACTIONS)
         channels = tuple(channel for reaction in reactions for channel in reaction.channels)
         in_events = [tree for event in events for tree in event.trees]
         species = _species(channels, [*trees.values(), *in_events], initial, fixed)
-        _check_names([*species, *parameters, *observables], len(species))
-        _check_known("species", [*initial, *fixed], species)
-        counts = {name: whole(f"The initial count of {name!r}", initial.get(name, 0), 0) for name in species}
-        if max(counts.values()) >= MAX_COUNT:
-            raise ValueError(f"Counts must be under {MAX_COUNT:.0e}. Use a smaller volume.")
+        check_count("species", len(species), MAX_SPECIES)
+        check_names([*species, *parameters, *observables])
+        check_known("species", [*initial, *fixed], species)
+        counts = {name: as_count(f"The initial count of {name!r}", initial.get(name, 0)) for name in species}
         self._set(
             reactions=reactions,
             channels=channels,
@@ -233,50 +242,21 @@ class Network(Model):
         `fixed` lists more species to hold constant; ``fixed={"G": False}`` releases one. `events` takes
         the place of all the events, so ``events=[]`` removes them.
         """
-        parameters = _as_dict("parameters", parameters)
-        initial = _as_dict("initial", initial)
+        parameters = as_dict("parameters", parameters)
+        initial = as_dict("initial", initial)
         held = fixed if isinstance(fixed, Mapping) else dict.fromkeys(as_names("fixed", fixed), True)
         if not all(isinstance(value, bool) for value in held.values()):
             raise ValueError("fixed= lists species, or maps them to True or False. Use initial= too.")
-        _check_known("parameter", parameters, self.parameter_definitions)
-        _check_known("species", [*initial, *held], self.species)
+        check_known("parameter", parameters, self.parameter_definitions)
+        check_known("species", [*initial, *held], self.species)
         return type(self)(
             self.reactions,
             parameters={**self.parameter_definitions, **parameters},
             initial={**self.initial, **initial},
-            observables={**self.observables, **_as_dict("observables", observables)},
+            observables={**self.observables, **as_dict("observables", observables)},
             fixed=[name for name in self.species if held.get(name, name in self.fixed)],
             events=self.events if events is None else events,
         )
-
-
-def as_names(option: str, given: Any) -> tuple[str, ...]:
-    """One name or several, as a tuple without repeats."""
-    if given is None:
-        return ()
-    if isinstance(given, str):
-        return (given,)
-    if isinstance(given, Iterable) and not isinstance(given, Mapping):
-        listed = list(given)
-        if all(isinstance(name, str) for name in listed):
-            return tuple(dict.fromkeys(listed))
-    raise ValueError(f"{option} must be a list of names, not {given!r}.")
-
-
-def _as_dict(option: str, given: Mapping[str, Any] | None) -> dict[str, Any]:
-    if given is not None and not isinstance(given, Mapping):
-        raise ValueError(f"{option}= must be a dict from names to values, not {given!r}.")
-    return dict(given or {})
-
-
-def _parsed(kind: str, given: Mapping[str, Law]) -> dict[str, Tree]:
-    trees = {}
-    for name, text in given.items():
-        try:
-            trees[name] = parse(text)
-        except ValueError as error:
-            raise ValueError(f"{kind} {name!r}: {error}") from None
-    return trees
 
 
 def _species(
@@ -289,16 +269,6 @@ def _species(
     return tuple(dict.fromkeys(in_equations + others))
 
 
-def _in_stages(constants: dict[str, Tree], events: Iterable[Event]) -> list[dict[str, Tree]]:
-    """The constants at the start, and after each event, as far as it sets them to numbers."""
-    stages = [constants]
-    for event in events:
-        values = {name: parse(value, random=True) for name, value in event.set.items() if name in constants}
-        numbers = {name: value for name, value in values.items() if isinstance(value, float)}
-        stages += [constants | numbers, stages[-1] | numbers]
-    return stages
-
-
 def _changes(channels: tuple[Channel, ...], species: tuple[str, ...], fixed: tuple[str, ...]) -> Array:
     column = {name: i for i, name in enumerate(species)}
     changes = np.zeros((len(channels), len(species)), np.int64)
@@ -306,43 +276,3 @@ def _changes(channels: tuple[Channel, ...], species: tuple[str, ...], fixed: tup
         for name in {*channel.reactants, *channel.products} - {*fixed}:
             row[column[name]] = channel.change(name)
     return changes
-
-
-def _check_known(kind: str, given: Iterable[str], known: Collection[str]) -> None:
-    strangers = set(given).difference(known)
-    if strangers:
-        raise unknown(kind, min(strangers, key=str), known)
-
-
-def _checked_reactions(given: Iterable[Reaction]) -> tuple[Reaction, ...]:
-    reactions = tuple(given) if isinstance(given, Iterable) else ()
-    if not reactions or not all(isinstance(reaction, Reaction) for reaction in reactions):
-        raise ValueError("A network needs a list of one or more Reaction objects.")
-    if len(reactions) > MAX_REACTIONS:
-        raise ValueError(f"A network may have {MAX_REACTIONS:,} reactions, not {len(reactions):,}.")
-    uses = Counter(name for r in reactions for name in {r.name, *(c.name for c in r.channels)})
-    if max(uses.values()) > 1:
-        raise ValueError(f"Two reactions are named {uses.most_common(1)[0][0]!r}. Rename one.")
-    return reactions
-
-
-def _checked_events(given: Iterable[Event]) -> tuple[Event, ...]:
-    events = tuple(given) if isinstance(given, Iterable) else (given,)
-    if not all(isinstance(event, Event) for event in events):
-        raise ValueError("events= must be a list of Event objects.")
-    for name, uses in Counter(event.name for event in events).items():
-        if uses > 1:
-            raise ValueError(f"Two events are named {name!r}. Rename one.")
-    return events
-
-
-def _check_names(declared: list[str], species: int) -> None:
-    if species > MAX_SPECIES:
-        raise ValueError(f"A network may have {MAX_SPECIES:,} species, not {species:,}.")
-    for name, uses in Counter(declared).items():
-        if not (isinstance(name, str) and re.fullmatch(NAME, name)):
-            raise ValueError(f"{name!r} is not a name. Use letters, digits and underscores.")
-        if name in ("time", "run"):
-            raise ValueError(f"{name!r} is reserved for an axis of the results. Rename it.")
-        if uses > 1:
-            raise ValueError(f"{name!r} is more than one of species, parameter and observable.")

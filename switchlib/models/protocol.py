@@ -33,8 +33,8 @@ class Protocol:
     rules: tuple[Rule, ...]
     settings: Mapping[str, float]  # the parameters that events set, at the start
     moments: tuple[Tree, ...]  # a stage ends at the next of these,
-    watch: Tree = 0.0  # or when a jump takes this, which reads the slots, across the
-    edge: float = math.inf  # or to any other value if that is NaN
+    watch: Tree = 0.0  # or when a jump takes this across the edge; it reads the slots
+    edge: float = math.inf  # if NaN, any change of the watch ends the stage
     goal: Tree = 0.0  # a run ends where this is 1
     signed: tuple[str, ...] = ()  # the variables that may be negative
 
@@ -45,7 +45,7 @@ class Protocol:
         moments: list[Tree] = []
         for channel, law in zip(jumps.channels, jumps.laws, strict=True):
             try:
-                moments += protocol._fixed(switching_moments(law))
+                moments += protocol._checked_moments(switching_moments(law))
             except VariesSmoothly:
                 raise ValueError(
                     f"The law of reaction {channel.name!r} changes with time, and not only by switching at "
@@ -54,7 +54,7 @@ class Protocol:
                     "'1 + sin(time)'})."
                 ) from None
         for rule in rules:
-            moments += protocol._fixed_in(f"Event {rule.event.name!r}", rule.condition, rule.moments)
+            moments += protocol._moments_of(f"Event {rule.event.name!r}", rule.condition, rule.moments)
         slots: dict[str, Tree] = {}
         laws = tuple(protocol.with_slots(protocol._gathered(law), slots) for law in jumps.laws)
         protocol = replace(protocol, jumps=replace(jumps, laws=laws), moments=tuple(dict.fromkeys(moments)))
@@ -85,14 +85,18 @@ class Protocol:
         """Whether a jump may change the value of a tree."""
         return not self.reacting.isdisjoint(names(tree))
 
-    def _fixed(self, moments: Sequence[Tree]) -> Sequence[Tree]:
+    def _checked_moments(self, moments: Sequence[Tree]) -> Sequence[Tree]:
+        """The same moments, if no jump can move them."""
         if any(map(self.reads_reacting, moments)):
             raise VariesSmoothly
         return moments
 
-    def _fixed_in(self, owner: str, condition: Tree, moments: Sequence[Tree] | None = None) -> Sequence[Tree]:
+    def _moments_of(
+        self, owner: str, condition: Tree, moments: Sequence[Tree] | None = None
+    ) -> Sequence[Tree]:
+        """Those of a condition, worked out here unless they are given. A refusal names its `owner`."""
         try:
-            return self._fixed(switching_moments(condition) if moments is None else moments)
+            return self._checked_moments(switching_moments(condition) if moments is None else moments)
         except VariesSmoothly:
             raise ValueError(
                 f"{owner} sets the time against a count that reactions change, or varies smoothly with it. "
@@ -129,12 +133,13 @@ class Protocol:
     def ready(self, goal: Tree = 0.0) -> Self:
         """A copy that can be run, as it watches every condition that a jump can change, and the `goal`."""
         for rule in self.rules:
-            for target in rule.sums:
+            if rule.sums:
+                target = next(iter(rule.sums))
                 raise ValueError(
                     f"Event {rule.event.name!r} sets {target!r}, which does not say what becomes of each "
                     "species in it. Set the species, or eliminate the reactions that conserve this sum."
                 )
-        moments = *self.moments, *self._fixed_in("The order parameter", goal)
+        moments = *self.moments, *self._moments_of("The order parameter", goal)
         rules = tuple(rule.without_rounding() for rule in self.rules)
         goal = exact_at_moments(goal)
         conditions = dict.fromkeys([*(rule.condition for rule in rules), goal])
@@ -143,8 +148,8 @@ class Protocol:
             raise ValueError(f"Events may watch {MAX_WATCHED} conditions on species, not {len(watched)}.")
         slots: dict[str, Tree] = {}
         bits = [self.with_slots(condition, slots) for condition in watched]
-        watch = join("+", [Call("*", (2.0**i, bit)) if i else bit for i, bit in enumerate(bits)])
-        watch, edge = _as_threshold(watch)
+        as_binary = join("+", [Call("*", (2.0**i, bit)) if i else bit for i, bit in enumerate(bits)])
+        watch, edge = _as_threshold(as_binary)
         return replace(self.widened(slots), rules=rules, moments=moments, watch=watch, edge=edge, goal=goal)
 
     def stage_after(self, now: float, known: Mapping[str, Any]) -> tuple[float, float]:
@@ -174,7 +179,8 @@ class Protocol:
         causes = [f"the event {rule.event.name!r}" for rule in self.rules]
         timed = {name for name, tree in self.slots.items() if TIME in names(tree)}
         for channel, law in zip(self.jumps.channels, self.jumps.laws, strict=True):
-            causes += [f"time in the law of {channel.name!r}"] if timed.intersection(names(law)) else []
+            if timed.intersection(names(law)):
+                causes.append(f"time in the law of {channel.name!r}")
         cause = causes[0] if causes else "time in the law of a fast reaction"
         return ValueError(
             f"{subject} needs a stationary process, but the model has {cause}. {remedy} For one stage "

@@ -12,17 +12,18 @@ from switchlib.expressions.algebra import weighted_sum
 from switchlib.expressions.switching import reported_values
 from switchlib.expressions.tree import Tree, join, names
 from switchlib.models.bursts import renamed_sizes
+from switchlib.models.checks import as_names
 from switchlib.models.jumps import Jumps
 from switchlib.models.model import Array, Model
-from switchlib.models.network import Network, as_names
+from switchlib.models.network import Network
 from switchlib.models.protocol import Protocol
 from switchlib.models.reaction import Channel
 from switchlib.reduction.guards import guards
+from switchlib.reduction.initial import starting_at
 from switchlib.reduction.means import Averager
 from switchlib.reduction.separation import Separation, lay_out
 from switchlib.reduction.slow_events import slow_rule
 from switchlib.reduction.staged_means import staged_means
-from switchlib.reduction.start import starting_at
 
 
 def eliminate(
@@ -158,6 +159,10 @@ class ReducedModel(Model):
             return self._separation.master_average(tree)
         return self._separation.rate_average(tree)
 
+    def _exact_or_averaged(self, tree: Tree) -> Tree:
+        exact = self._separation.exact(tree)
+        return self._averaged(tree) if exact is None else exact
+
     def _law(self, j: int, law: Tree) -> Tree:
         """The propensity of the network's channel j, which has the `law` there."""
         factors = guards(self._separation, j, self.averages) if self.guard else []
@@ -197,14 +202,14 @@ class ReducedModel(Model):
         given = self.network.resolve(expression)
         if self.protocol:
             return self._staged_average(self.protocol, given, states)
-        tree = self._separation.exact(given) or self._averaged(given)
+        tree = self._exact_or_averaged(given)
         return self.jumps.values([tree], self.as_states(states), self._averager.means_in([tree]))[:, 0]
 
     def _staged_average(self, protocol: Protocol, given: Tree, states: Any) -> Array:
         assert self.network.protocol
         slots = dict(protocol.slots)
         given = self.network.protocol.with_slots(given, slots)
-        tree = self._separation.exact(given) or self._averaged(given)
+        tree = self._exact_or_averaged(given)
         jumps = protocol.widened(slots).jumps
         means = staged_means(self._averager, [tree], list(slots))
         read = {*names(tree), *(jumps.variables[column] for group in means for column in group.columns)}

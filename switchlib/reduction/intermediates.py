@@ -14,7 +14,8 @@ from switchlib.errors import positive, unknown
 from switchlib.expressions.parser import parse
 from switchlib.expressions.tree import Call, Tree, evaluate, join, names, substitute, to_text
 from switchlib.models.bursts import TAIL, Counts, Recipe, is_burst
-from switchlib.models.network import Network, as_names
+from switchlib.models.checks import as_names
+from switchlib.models.network import Network
 from switchlib.models.reaction import Channel, Reaction
 from switchlib.naming import fresh
 
@@ -109,7 +110,8 @@ def roles_of(network: Network, species: str) -> Roles:
             fault = "is itself part of a burst"
         if fault:
             raise ValueError(f"{refusal} reaction {channel.name!r} ({channel.equation}) {fault}.")
-        (roles.making if own > 0 else roles.removing if own else roles.translating).append(channel)
+        role = {1: roles.making, 0: roles.translating, -1: roles.removing}[own]
+        role.append(channel)
     for channels, verb in zip(roles, ("makes it", "makes anything from it", "removes it"), strict=True):
         if not channels:
             raise ValueError(f"{refusal} no reaction {verb}.")

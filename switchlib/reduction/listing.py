@@ -18,8 +18,8 @@ from switchlib.markov.graph import closed_classes, jump_matrix
 from switchlib.markov.state_set import find_all, set_of
 from switchlib.models.model import Array
 from switchlib.reduction.closed_form import runs_away
-from switchlib.reduction.conservation import TooManyStates, states_with_totals
 from switchlib.reduction.fast_group import FastGroup
+from switchlib.reduction.fast_states import TooManyStates, states_with_totals
 from switchlib.reduction.newton import newton
 from switchlib.reduction.rate_laws import RateLaws
 from switchlib.reduction.work import Work

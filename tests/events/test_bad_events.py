@@ -5,6 +5,7 @@ from support import network
 
 import switchlib as sl
 from switchlib import Event
+from switchlib.exact import stages
 
 
 def birth(*events, law="k", **parameters):
@@ -149,3 +150,30 @@ def test_the_solver_stays_within_its_memory():
     huge = birth(Event("halve", at=0, set={"X": "binomial(1e15, 0.5)"}))
     with pytest.raises(sl.LimitError, match="'halve' has more outcomes"):
         sl.solve(huge, times=[1])
+
+
+@pytest.mark.parametrize("call", [sl.simulate, lambda model, times: sl.solve(model, times=times)])
+def test_a_formula_that_raises_the_mean_of_a_burst_names_the_remedy(call):
+    bursts = sl.geometric_burst("make", "X", 1, mean="b")
+    model = sl.Network(bursts, parameters={"b": 1}, events=[Event("up", at=1, set={"b": "5*b"})])
+    with pytest.raises(ValueError, match="too large for the sizes.*give each new value as a number"):
+        call(model, [2])
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        birth(law="1e12*time - floor(1e12*time) < 0.5"),
+        birth(Event("tick", when="time > k", set={"k": "k + 1e-9"}), law="0"),
+    ],
+    ids=["pulses", "an event that moves its own moment"],
+)
+def test_the_solver_gives_up_on_a_train_of_stages_without_end(model, monkeypatch):
+    monkeypatch.setattr(stages, "PACE_STAGES", 10)
+    with pytest.raises(sl.LimitError, match=r"need about \de\+\d+ stages to get to time 2\. Use longer"):
+        sl.solve(model, times=[2])
+
+
+def test_stages_that_are_short_but_few_enough_are_crossed(monkeypatch):
+    monkeypatch.setattr(stages, "PACE_STAGES", 4)
+    assert sl.solve(birth(law="floor(10*time)"), times=[1]).error < 1e-5

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from switchlib.errors import LimitError
-from switchlib.exact.cloud import Cloud
-from switchlib.exact.firing import Firing, held
+from switchlib.exact.ensemble import Ensemble
+from switchlib.exact.firing import Firing, condition_column
 from switchlib.exact.growth import Step
 from switchlib.exact.space import Space
 from switchlib.expressions.tree import Call, Tree, join
@@ -38,7 +38,7 @@ SLACK = 20  # so many times as much may be lost, which is still within the toler
 
 def remembering(protocol: Protocol) -> Protocol:
     """A protocol whose slots hold all that a run remembers. Nothing reacts once a condition has changed."""
-    conditions = {held(number): rule.condition for number, rule in enumerate(protocol.rules)}
+    conditions = {condition_column(number): rule.condition for number, rule in enumerate(protocol.rules)}
     slots: dict[str, Tree] = (
         {name: name for name in protocol.settings} | conditions | {ARRIVED: protocol.goal}
     )
@@ -58,7 +58,7 @@ class _Redirection(NamedTuple):
     """The chain without the states that last no time, and the states that it lacks for events to lead to."""
 
     chain: Chain
-    lacking: Cloud  # with the column ORIGIN
+    lacking: Ensemble  # with the column ORIGIN
 
 
 class Stage:
@@ -69,25 +69,27 @@ class Stage:
         self.inside = inside
         self.max_memory = max_memory
 
-    def entered(self, cloud: Cloud) -> Cloud:
-        """A cloud with the slots that it has in this stage."""
-        slots = {name: cloud.value(tree, {TIME: self.inside}) for name, tree in self.protocol.slots.items()}
+    def entered(self, ensemble: Ensemble) -> Ensemble:
+        """An ensemble with the slots that it has in this stage."""
+        slots = {
+            name: ensemble.value(tree, {TIME: self.inside}) for name, tree in self.protocol.slots.items()
+        }
         for name, values in slots.items():
             if np.isnan(values).any():
                 raise self.protocol.undefined(name, self.inside)
-        return cloud.having(slots)
+        return ensemble.having(slots)
 
     def carry(
-        self, space: Space, cloud: Cloud, delays: Array, allowed: float, tell: Callable[[str], None]
-    ) -> list[Cloud]:
-        """A cloud that has `entered`, after each of the `delays`. About `allowed` may be lost by the last."""
-        sources = space.add(cloud.rows(space.jumps.variables))
-        total = cloud.weights.sum()
+        self, space: Space, ensemble: Ensemble, delays: Array, allowed: float, report: Callable[[str], None]
+    ) -> list[Ensemble]:
+        """An ensemble that has `entered`, after each of the `delays`. About `allowed` may be lost."""
+        sources = space.add(ensemble.rows(space.jumps.variables))
+        total = ensemble.weights.sum()
         stops = np.union1d(delays, np.linspace(0, delays[-1], LOOKS + 1))
         earlier_loss = 0.0
         while True:
-            tell(f"{len(space):,} states, near time {self.inside:.4g}")
-            start = np.bincount(sources, cloud.weights, len(space))
+            report(f"{len(space):,} states, near time {self.inside:.4g}")
+            start = np.bincount(sources, ensemble.weights, len(space))
             redirection = self._redirect(space)
             is_used = reachable(redirection.chain.jumps, start > 0)
             chain = redirection.chain.part(is_used)
@@ -104,11 +106,13 @@ class Stage:
                 weights[is_used] = _highest(chain, moving, stops, effort) + 100 * FLOOR
                 self._grow(space, weights, redirection.lacking, allowed, loss)
             elif not is_rough:
-                states = _as_cloud(space).take(is_used)
-                return [Cloud(states.columns, weights) for weights in moving[np.searchsorted(stops, delays)]]
+                states = _as_ensemble(space).take(is_used)
+                return [
+                    Ensemble(states.columns, weights) for weights in moving[np.searchsorted(stops, delays)]
+                ]
 
     def _redirect(self, space: Space) -> _Redirection:
-        states = _as_cloud(space)
+        states = _as_ensemble(space)
         is_fleeting = (states.value(self.protocol.watch, {}) == 0) & (states.columns[ARRIVED] == 0)
         fleeting = states.having({ORIGIN: np.arange(len(space))}).take(is_fleeting)
         if not fleeting.size:
@@ -126,7 +130,7 @@ class Stage:
         exits = space.chain.exits + space.chain.jumps @ unknown
         return _Redirection(space.chain._replace(jumps=jumps, exits=exits), targets.take(~is_known))
 
-    def _grow(self, space: Space, weights: Array, lacking: Cloud, allowed: float, loss: float) -> None:
+    def _grow(self, space: Space, weights: Array, lacking: Ensemble, allowed: float, loss: float) -> None:
         """Add states past the edge, and past the events, by turns."""
         size = len(space)
         if size >= space.limit:
@@ -149,21 +153,21 @@ class Stage:
         if len(space) == size:
             space.limit = size
 
-    def _add_lacking(self, space: Space, weights: Array, lacking: Cloud, most: int) -> Array:
+    def _add_lacking(self, space: Space, weights: Array, lacking: Ensemble, most: int) -> Array:
         """Add the heaviest states that events lead to. Returns the `weights` with guesses for them."""
         if not lacking.size:
             return weights
         totals = space.chain.totals
         arriving = (weights / np.where(totals > 0, totals, 1)) @ space.chain.jumps
         guesses = lacking.weights * arriving[lacking.columns[ORIGIN].astype(int)]
-        lacking = Cloud(lacking.only(space.jumps.variables).columns, guesses).merged()
+        lacking = Ensemble(lacking.only(space.jumps.variables).columns, guesses).merged()
         heaviest = np.argsort(-lacking.weights)[: min(np.count_nonzero(lacking.weights), most - len(space))]
         space.add(lacking.take(heaviest).rows(space.jumps.variables))
         return np.concatenate([weights, lacking.weights[heaviest] + 100 * FLOOR])
 
 
-def _as_cloud(space: Space) -> Cloud:
-    return Cloud(dict(zip(space.jumps.variables, space.states.T, strict=True)), np.ones(len(space)))
+def _as_ensemble(space: Space) -> Ensemble:
+    return Ensemble(dict(zip(space.jumps.variables, space.states.T, strict=True)), np.ones(len(space)))
 
 
 def _highest(chain: Chain, moving: Array, stops: Array, effort: Effort) -> Array:

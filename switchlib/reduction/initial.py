@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from switchlib.errors import unknown, whole
+from switchlib.errors import unknown
+from switchlib.models.checks import as_count
 from switchlib.models.jumps import MAX_COUNT, Array
 from switchlib.reduction.conservation import own_species
 from switchlib.reduction.fast_group import FastGroup
@@ -23,12 +24,13 @@ def starting_at(separation: Separation, initial: Mapping[str, Any]) -> dict[str,
     counts = network.initial_state.copy()
     wanted = {}
     for name, value in initial.items():
+        what = f"The initial value of {name!r}"
         if name in network.species:
-            counts[network.species.index(name)] = _count(name, value, least=0)
+            counts[network.species.index(name)] = as_count(what, value)
         elif name in separation.variables:
             k = separation.variables.index(name)
             is_difference = separation.weights[k].min() < 0
-            wanted[k] = _count(name, value, least=-MAX_COUNT if is_difference else 0)
+            wanted[k] = as_count(what, value, least=-MAX_COUNT if is_difference else 0)
         else:
             raise unknown(
                 "species or slow variable", name, dict.fromkeys(network.species + separation.variables)
@@ -48,13 +50,6 @@ def starting_at(separation: Separation, initial: Mapping[str, Any]) -> dict[str,
                 )
             counts[group.columns] = _state_with(group, totals[group.totals])
     return dict(zip(network.species, counts.tolist(), strict=True))
-
-
-def _count(name: str, value: Any, least: int) -> int:
-    count = whole(f"The initial value of {name!r}", value, least)
-    if count >= MAX_COUNT:
-        raise ValueError(f"Counts must be under {MAX_COUNT:.0e}. Use a smaller volume.")
-    return count
 
 
 def _state_with(group: FastGroup, totals: Array) -> Array:

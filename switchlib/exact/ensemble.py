@@ -1,4 +1,4 @@
-"""A distribution over named columns of numbers, which events split and merge."""
+"""A distribution as weighted rows of named columns, which events split and merge."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ from switchlib.markov.state_set import add_all, empty_set
 from switchlib.models.jumps import Array
 
 
-class Cloud(NamedTuple):
+class Ensemble(NamedTuple):
     """Each row of the `columns` has one of the `weights`."""
 
     columns: dict[str, Array]
@@ -28,37 +28,40 @@ class Cloud(NamedTuple):
         """Some columns side by side."""
         return np.column_stack([self.columns[name] for name in names])
 
-    def take(self, rows: Any) -> "Cloud":
+    def take(self, rows: Any) -> "Ensemble":
         """Some rows, by a mask, a slice or their numbers."""
-        return Cloud({name: column[rows] for name, column in self.columns.items()}, self.weights[rows])
+        return Ensemble({name: column[rows] for name, column in self.columns.items()}, self.weights[rows])
 
-    def only(self, names: Sequence[str]) -> "Cloud":
+    def only(self, names: Sequence[str]) -> "Ensemble":
         """The same rows, with some of the columns."""
-        return Cloud({name: self.columns[name] for name in names}, self.weights)
+        return Ensemble({name: self.columns[name] for name in names}, self.weights)
 
-    def having(self, columns: Mapping[str, Array]) -> "Cloud":
+    def having(self, columns: Mapping[str, Array]) -> "Ensemble":
         """A copy with these columns added or replaced."""
-        return Cloud({**self.columns, **columns}, self.weights)
+        return Ensemble({**self.columns, **columns}, self.weights)
 
-    def merged(self) -> "Cloud":
+    def merged(self) -> "Ensemble":
         """One row for each set of equal rows."""
         varying = [name for name, column in self.columns.items() if np.any(column != column[:1])]
         if not varying:
-            return Cloud(self.take(slice(1)).columns, self.weights.sum(keepdims=True)[: self.size])
+            return Ensemble(self.take(slice(1)).columns, self.weights.sum(keepdims=True)[: self.size])
         numbers = add_all(empty_set(self.size, len(varying)), self.rows(varying))
         weights = np.bincount(numbers, self.weights)
         examples = np.empty(len(weights), int)
         examples[numbers] = np.arange(self.size)
-        return Cloud(self.take(examples).columns, weights)
+        return Ensemble(self.take(examples).columns, weights)
 
-    def pruned(self, loss: float) -> "Cloud":
+    def pruned(self, loss: float) -> "Ensemble":
         """Without its lightest rows, which together weigh no more than `loss`."""
         order = np.argsort(self.weights)
         dropped = np.searchsorted(np.cumsum(self.weights[order]), loss, "right")
         return self.take(np.sort(order[dropped:]))
 
 
-def joined(clouds: Sequence[Cloud]) -> Cloud:
-    """The rows of several clouds with the same columns."""
-    columns = {name: np.concatenate([cloud.columns[name] for cloud in clouds]) for name in clouds[0].columns}
-    return Cloud(columns, np.concatenate([cloud.weights for cloud in clouds]))
+def joined(ensembles: Sequence[Ensemble]) -> Ensemble:
+    """The rows of several ensembles with the same columns."""
+    columns = {
+        name: np.concatenate([ensemble.columns[name] for ensemble in ensembles])
+        for name in ensembles[0].columns
+    }
+    return Ensemble(columns, np.concatenate([ensemble.weights for ensemble in ensembles]))
