@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import switchlib as sl
 
@@ -51,3 +52,9 @@ def schloegl(size=1.0, bias=1.0):
         parameters={"size": size, "bias": bias},
         initial={"X": round(4 * size)},
     )
+
+
+def slow_except(cases, *quick):
+    """Parameters for a test, of which `make test` runs only the `quick` ones."""
+    assert all(case in cases for case in quick)
+    return [case if case in quick else pytest.param(case, marks=pytest.mark.slow) for case in cases]

@@ -1,11 +1,13 @@
 """Results keep the user's names apart from ours, can be saved under any of them, and are held once."""
 
+import functools
 import pickle
 import tracemalloc
 
 import numpy as np
 import pytest
 import xarray as xr
+from support import slow_except
 
 import switchlib as sl
 from switchlib import labels
@@ -53,10 +55,14 @@ def with_expressions(loaded):
     return loaded.rename({n: loaded[n].attrs["long_name"] for n in names if "long_name" in loaded[n].attrs})
 
 
+@pytest.fixture(scope="module")
+def exact():
+    return sl.solve(birth_death(), times=[1, 2])
+
+
 @pytest.mark.parametrize("expression", [*FORBIDDEN, "X + 1"])
-def test_a_distribution_of_any_expression_is_saved(expression, saved):
+def test_a_distribution_of_any_expression_is_saved(expression, exact, saved):
     shares = sl.histogram(birth_death(), expression, 20, runs=2, rng=1)
-    exact = sl.solve(birth_death(), times=[1, 2])
     for data in shares, shares.mean("run"), exact.distribution(expression), exact.relaxation(expression):
         loaded = saved(data)
         assert data.dims[-1] == expression and not data[expression].attrs
@@ -64,8 +70,7 @@ def test_a_distribution_of_any_expression_is_saved(expression, saved):
         assert loaded.name == "probability" and loaded.attrs == data.attrs
 
 
-def test_the_names_in_a_file(saved):
-    exact = sl.solve(birth_death())
+def test_the_names_in_a_file(exact, saved):
     assert saved(exact.distribution("floor(X / 2)", "-X")).dims == ("floor(X_over_2)", "value_of_-X")
     assert saved(exact.distribution("X ", "X", " X")).dims == ("X_2", "X", "X_3")
 
@@ -98,8 +103,8 @@ def test_what_is_made_from_a_result_is_saved(step, saved):
     assert with_expressions(saved(data)).equals(data)
 
 
-def test_an_encoding_is_given_by_expression(saved):
-    loaded = saved(sl.solve(birth_death()).distribution("-X"), encoding={"-X": {"dtype": "int16"}})
+def test_an_encoding_is_given_by_expression(exact, saved):
+    loaded = saved(exact.distribution("-X"), encoding={"-X": {"dtype": "int16"}})
     assert loaded["value_of_-X"].dtype == np.int16
 
 
@@ -123,17 +128,21 @@ def test_a_species_and_a_parameter_of_any_name_are_saved(name, saved):
     assert "long_name" not in data[name].attrs
 
 
+@functools.cache
 def density(species, order=None, a=2.5, b=8):
     transition = sl.Transition(order or species, a=a, b=b)
     return sl.ffs_distribution(birth_death(species), transition, rel_error=0.3, rng=1)
 
 
 @pytest.mark.filterwarnings("ignore::switchlib.errors.BasinWarning")
-@pytest.mark.parametrize("name", ["rate", "direction", "stderr", "probability", "rate_stderr"])
+@pytest.mark.parametrize(
+    "name", slow_except(["rate", "direction", "stderr", "probability", "rate_stderr"], "rate")
+)
 def test_an_order_parameter_with_a_name_of_ours(name, saved):
     assert saved(density(name)).equals(density("X").rename(X=f"{name} (count)"))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::switchlib.errors.BasinWarning")
 def test_a_sampled_density_of_an_expression_is_saved(saved):
     data = density("X", "X / 2", a=1.25, b=4)
@@ -142,6 +151,7 @@ def test_a_sampled_density_of_an_expression_is_saved(saved):
         assert with_expressions(saved(part)).equals(part)
 
 
+@functools.cache
 def results(name):
     """One result of each kind, for a species of this name."""
     model = birth_death(name)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
-from support import agrees, mean_agrees, network
+from support import agrees, mean_agrees, network, slow_except
 
 import switchlib as sl
 from switchlib import Event
@@ -69,7 +69,18 @@ KNOWN = {
 }
 
 
-@pytest.mark.parametrize("case", KNOWN)
+@pytest.mark.parametrize(
+    "case",
+    slow_except(
+        KNOWN,
+        "armed at the start",
+        "nothing can react before",
+        "a stale wait",
+        "a short pulse",
+        "division",
+        "two conditions",
+    ),
+)
 def test_known_means(case):
     model, time, name, mean = KNOWN[case]
     samples = sl.simulate(model, [time], runs=40_000, rng=1)[name].values[:, 0]
@@ -92,6 +103,7 @@ def test_no_output_shows_a_state_that_an_event_ends_at_once():
     assert sl.solve(model, times=[1, 9]).states.max() == 2
 
 
+@pytest.mark.slow
 def test_a_condition_fires_again_only_after_it_was_false():
     flips = network(
         "A -> B; A",
@@ -106,7 +118,7 @@ def test_a_condition_fires_again_only_after_it_was_false():
     assert mean_at_times(sl.solve(flips, times=[4]), "n")[0] == pytest.approx(2 + (1 - math.exp(-8)) / 4)
 
 
-@pytest.mark.parametrize("trials", [1, 7, 300, 10**9])
+@pytest.mark.parametrize("trials", slow_except([1, 7, 300, 10**9], 7, 300))
 @pytest.mark.parametrize("chance", [0.02, 0.5, 0.9])
 def test_draws_are_binomial(trials, chance):
     model = network(
@@ -191,6 +203,7 @@ def test_other_processes_give_the_same_runs():
     xr.testing.assert_equal(remote, sl.simulate(dividing(), [7, 20], runs=4, rng=5))
 
 
+@pytest.mark.slow
 def test_sampler_and_solver_agree_on_events_of_both_kinds():
     times = [3, 8]
     sampled = sl.simulate(dividing(), times, runs=40_000, rng=1)

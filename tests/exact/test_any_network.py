@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, assume, event, given, settings
 from hypothesis import strategies as st
-from support import SIGMAS, network
+from support import SIGMAS, network, slow_except
 
 import switchlib as sl
 from switchlib.exact import truncation
@@ -216,7 +216,7 @@ def matches_simulation(exact, model, time, seed):
     return abs(found - chance) <= SIGMAS * np.sqrt((chance * (1 - chance) + 1 / runs) / runs) + exact.error
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", slow_except(KINDS, many_end_states))
 @quick(EXAMPLES // 4)
 @given(seed=st.integers(0, 2**32))
 def test_the_distribution_at_a_time_matches_simulation(kind, seed):

@@ -47,12 +47,14 @@ def test_a_choice_of_fate_before_an_unbounded_count():
     assert exact.mean_first_passage_time == np.inf and 0 < exact.error <= 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slow", [1e-9, 1e-40])
 def test_a_slow_one_way_step_is_taken_in_the_end(slow):
     exact = sl.solve(network(f"G -> H; {slow}*G", *poisson("XY", 50), initial={"G": 1}))
     assert (exact.mean("H"), exact.mean("X")) == pytest.approx((1, 50), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_half_die_out_and_the_rest_run_away():
     model = network(*BRANCHING, initial={"X": 1})
     with pytest.warns(UserWarning, match="probability 0.5 the process runs away.*spreads in X"):
@@ -73,7 +75,7 @@ def test_a_run_that_may_run_away_has_no_finite_passage_time():
     assert exact.survival.values == pytest.approx(1 / (2 - np.exp(-times)), abs=1e-6)
 
 
-@pytest.mark.parametrize("others", [[], poisson("Y", 3)])
+@pytest.mark.parametrize("others", [[], pytest.param(poisson("Y", 3), marks=pytest.mark.slow)])
 def test_a_bounded_population_dies_out_however_long_it_takes(others):
     exact = sl.solve(network(*BRANCHING, "X -> ; X*(X-1)/200", *others, initial={"X": 200}))
     assert exact.distribution("X").loc[0] == pytest.approx(1, abs=1e-5)
@@ -87,11 +89,13 @@ def test_an_extinction_beyond_the_range_of_floats_is_warned_of():
         sl.solve(network(*BRANCHING, "X -> ; X*(X-1)/5000", initial={"X": 1}))
 
 
+@pytest.mark.slow
 def test_a_population_that_is_seldom_founded_anew_is_mostly_absent():
     model = network(*BRANCHING, "X -> ; X*(X-1)/200", "-> X; 1e-40", *poisson("Y", 3), initial={"X": 200})
     assert sl.solve(model).distribution("X").loc[0] == pytest.approx(1, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_prey_run_away_if_the_predators_die_first():
     model = network("X -> 2 X; X", "X + Y -> 2 Y; X*Y/5", "Y -> ; Y", initial={"X": 5, "Y": 5})
     with pytest.warns(UserWarning, match="runs away.*spreads in X"):
@@ -106,6 +110,7 @@ def test_prey_run_away_if_the_predators_die_first():
         sl.solve(model, max_memory=1e6)
 
 
+@pytest.mark.slow
 def test_growth_behind_a_barrier_is_not_taken_for_a_stationary_state():
     model = network("-> X; 10 + X*X/100", "X -> ; X", *poisson("Y", 2))
     with pytest.raises(sl.LimitError, match="runs away. It spreads furthest in X\\."):
@@ -120,6 +125,7 @@ def test_a_long_way_down_is_not_refused():
     )
 
 
+@pytest.mark.slow
 def test_a_rate_of_1e_minus_100_keeps_its_precision_in_two_variables():
     exact = sl.solve(network(*poisson("X", 5), "-> Y; X/10", "Y -> ; Y"), sl.Transition("X", a=5, b=109))
     assert exact.rate < 1e-100
@@ -217,6 +223,7 @@ def test_overlapping_calls_leave_the_blas_threads_as_they_were(monkeypatch):
         assert [pool["num_threads"] for pool in threadpool_info()] == before
 
 
+@pytest.mark.slow
 def test_an_ever_growing_count_behind_a_fast_pair_is_given_up_in_few_rounds(monkeypatch):
     lines = ["E -> F; 50*E", "F -> E; 50*F", "-> X; 2*F", "F -> Z; 4e-4*F", "Z -> E; 1e-4*Z"]
     rounds = []

@@ -25,6 +25,7 @@ def test_fast_decay_leaves_one_fixed_point():
     assert sl.RateEquations(sl.genetic_switch(mu=3)).fixed_points()["stable"].tolist() == [True]
 
 
+@pytest.mark.slow
 def test_a_blow_up_is_an_error():
     with pytest.raises(RuntimeError, match="blow up"):
         sl.RateEquations(network("-> X; X**2", initial={"X": 1})).integrate([2])
@@ -58,7 +59,7 @@ def enzyme(speed=1.0):
     )
 
 
-@pytest.mark.parametrize("averages", ["master", "rate"])
+@pytest.mark.parametrize("averages", ["master", pytest.param("rate", marks=pytest.mark.slow)])
 def test_a_reduced_model_is_the_limit_of_fast_reactions(averages):
     times = [0.1, 0.5, 3]
     equations = sl.RateEquations(sl.eliminate(enzyme(), ["r0", "r1"], averages=averages))
@@ -103,6 +104,7 @@ def test_a_difference_of_counts_changes_sign():
     assert course["B"].values == pytest.approx([0, 5], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_reduced_model_that_blows_up_is_an_error():
     model = network("X -> Y; X", "Y -> X; Y", "-> X; X**2", initial={"X": 2})
     with pytest.raises(sl.LimitError, match="blow up"):

@@ -8,7 +8,7 @@ ROWS = list(REFERENCE.drop_duplicates(["scheme", "k_AB", "rho_0", "events_per_ti
 
 
 def case(row):
-    is_slow = row.scheme in ("ORN", "EO", "EO-RE") and (row.kf, row.kon, row.mu) != (5, 5, 0.3)
+    is_slow = row.scheme not in ("ED1", "EO-ED1", "EO-ED2") or (row.kf, row.kon, row.mu) != (5, 5, 0.3)
     return pytest.param(
         row, id=f"{row.scheme}-{row.kf}-{row.kon}-{row.mu}", marks=[pytest.mark.slow] * is_slow
     )

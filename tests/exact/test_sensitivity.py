@@ -85,12 +85,14 @@ def test_several_deep_wells_on_the_way():
     assert check_all(model, sl.Transition("X", a=12, b=68), "X").rate < 1e-40
 
 
+@pytest.mark.slow
 def test_two_deep_peaks_of_like_weight():
     model = schloegl(size=40, bias=1.0856)
     exact = check_all(model, sl.Transition("X", a=200, b=1400), "X", step=1e-6)
     assert exact.rate < 1e-40 and 0.4 < exact.mean("step(X - 800)") < 0.6
 
 
+@pytest.mark.slow
 def test_a_rate_that_is_not_the_inverse_of_a_time():
     """Bursts jump over the edges, and much of the time is spent between the basins."""
     model = network(
@@ -105,6 +107,7 @@ def test_a_rate_that_is_not_the_inverse_of_a_time():
     assert not np.allclose(exact.sensitivity("rate"), -exact.sensitivity(TIME), atol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [12, 3])
 def test_the_rate_of_a_process_that_restarts(start):
     model = network(
@@ -118,6 +121,7 @@ def test_the_rate_of_a_process_that_restarts(start):
     check_all(model, sl.Transition("X", a=7, b=0.5), "Y")
 
 
+@pytest.mark.slow
 def test_several_closed_classes():
     model = network(
         "G -> G1; a * G * (1 + X)",
@@ -152,6 +156,7 @@ def test_the_chance_of_fixation():
     assert sl.solve(model).sensitivity(mean="A").item() == pytest.approx(148)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("averages", ["master", "rate"])
 def test_through_the_averages_of_a_reduced_model(averages):
     full = sl.Network(
@@ -233,6 +238,7 @@ def test_a_parameter_that_moves_a_basin():
         assert not sl.solve(model, sl.Transition("X / V", b=5)).sensitivity(TIME).size
 
 
+@pytest.mark.slow
 def test_a_truncation_that_does_not_suffice_is_reported():
     model = network("-> X; k", "X -> ; X", "-> Y; 30", "Y -> ; Y", parameters={"k": 30})
     exact = sl.solve(model)

@@ -29,10 +29,8 @@ def toggle(top):
     return network(*laws, "A -> ; A", "B -> ; B", initial={"B": top}, observables={"lambda": "A - B"})
 
 
-@pytest.mark.parametrize(
-    "model",
-    [toggle(250), sl.genetic_switch("EO-ED2", mu=0.15), pytest.param(toggle(1000), marks=pytest.mark.slow)],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("model", [toggle(250), sl.genetic_switch("EO-ED2", mu=0.15), toggle(1000)])
 def test_a_second_peak_is_found_behind_a_deep_valley(model):
     density = sl.solve(model, tolerance=1e-3).distribution("lambda")
     assert density.loc[0] < 1e-11
@@ -83,6 +81,7 @@ def test_the_committor_keeps_its_precision():
     assert not committor[:5].any() and committor[51:].all()
 
 
+@pytest.mark.slow
 def test_the_reactive_current_carries_the_rate():
     model = sl.genetic_switch("EO", mu=0.45)
     exact = sl.solve(model, sl.Transition("lambda", a=-10, b=10))
@@ -112,6 +111,7 @@ def test_two_absorbing_ends():
         _ = exact.rate
 
 
+@pytest.mark.slow
 def test_growth_without_end_still_has_a_passage_time_and_a_distribution_in_time():
     exact = sl.solve(network("-> X; 2"), sl.Transition("X", b=9.5), times=[1, 5, 20])
     assert exact.mean_first_passage_time == pytest.approx(5)
@@ -146,6 +146,7 @@ def test_survival_over_a_stiff_time_span_matches_sampling():
     assert not mean_agrees(passages > times, exact.survival.values**1.4)
 
 
+@pytest.mark.slow
 def test_the_passage_time_starts_from_the_initial_state():
     near, far = (sl.genetic_switch("EO-ED2").replace(initial={"A": n}) for n in (0, 27))
     ratio = sl.solve(far, FLIP).mean_first_passage_time / sl.solve(near, FLIP).mean_first_passage_time
@@ -154,6 +155,7 @@ def test_the_passage_time_starts_from_the_initial_state():
     )  # from the top of the barrier, half the runs go straight to B
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transition", [None, sl.Transition("X", a=1000, b=1200)])
 def test_a_space_that_is_too_large_points_to_the_alternatives(transition):
     lines = [line for s in "XYZW" for line in (f"-> {s}; 1000", f"{s} -> ; {s}")]

@@ -113,12 +113,14 @@ ARITHMETIC = st.recursive(
 )
 
 
+@pytest.mark.slow
 @seeded
 @given(TREES)
 def test_printed_text_has_exactly_the_same_value(tree):
     np.testing.assert_array_equal(evaluate(parse(to_text(tree)), VALUES), evaluate(tree, VALUES))
 
 
+@pytest.mark.slow
 @seeded
 @given(TREES)
 def test_substituting_every_name_gives_the_value(tree):
@@ -143,6 +145,7 @@ def test_precedence_is_that_of_python(text):
     np.testing.assert_array_equal(evaluate(parse(text), VALUES), expected)
 
 
+@pytest.mark.slow
 @seeded
 @given(st.text("x1e.+-*/(), ", max_size=12) | st.text(max_size=12))
 def test_any_text_is_parsed_or_refused_in_one_line(text):

@@ -7,6 +7,7 @@ from scipy import stats
 import switchlib as sl
 
 
+@pytest.mark.slow
 def test_bursts_give_the_negative_binomial_and_single_births_do_not():
     def error(births):
         net = sl.Network([*births, sl.Reaction("decay", "P ->", k=1)], parameters={"k": 2})
@@ -43,6 +44,7 @@ def test_bad_input(change, message):
         sl.geometric_burst(**{"name": "make", "species": "P", "propensity": 1, "mean": 2} | change)
 
 
+@pytest.mark.slow
 def test_a_mean_that_is_a_parameter_keeps_its_tail_under_replace():
     reactions = [*sl.geometric_burst("make", "P", 3, mean="b"), sl.Reaction("decay", "P ->", k=1)]
     small = sl.Network(reactions, parameters={"b": "2*half", "half": 0.25})
@@ -66,6 +68,7 @@ def test_a_reduction_follows_the_mean_too():
     assert sl.solve(reduced.replace(parameters={"b": 3})).mean("P") == pytest.approx(9, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_file_fails_at_a_mean_that_its_sizes_do_not_cover(tmp_path):
     net = sl.Network(sl.geometric_burst("make", "P", 3, mean="b"), parameters={"b": 2})
     sl.write_sbml(net, tmp_path / "bursts.xml")

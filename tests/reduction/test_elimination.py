@@ -3,7 +3,7 @@ import weakref
 
 import numpy as np
 import pytest
-from support import network
+from support import network, slow_except
 
 import switchlib as sl
 from switchlib.reduction.conservation import conserved_totals
@@ -48,7 +48,7 @@ def distance(first, second, observable):
     return a.sub(b, fill_value=0).abs().sum() / 2
 
 
-@pytest.mark.parametrize("case", LIMITS)
+@pytest.mark.parametrize("case", slow_except(LIMITS, "an enzyme with a few copies"))
 def test_the_full_network_converges_on_the_reduced_one(case):
     lines, count, initial, observable = LIMITS[case]
     full = network(*lines, parameters={"f": 1}, initial=initial)
@@ -97,6 +97,7 @@ def test_slow_variables_are_what_a_chemist_would_write():
     assert conserved_totals(np.array([[1, 1]])).tolist() == [[1, -1]]  # -> A + B leaves only a difference
 
 
+@pytest.mark.slow
 def test_a_difference_can_be_a_slow_variable():
     full = network("-> A + B; 4*f", "A + B -> ; f*A*B", "-> A; 2", "A -> ; A", parameters={"f": 1e4})
     assert distance(full, sl.eliminate(full, ["r0", "r1"]), "A - B") < 1e-3

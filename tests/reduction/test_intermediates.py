@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import network
+from support import network, slow_except
 
 import switchlib as sl
 
@@ -9,29 +9,36 @@ GENE = ["-> m; 3", "m -> m + P; k*m", "m -> ; g*m", "P -> ; P"]
 RATES = {"k": 200, "g": 100}
 
 
-def error(net, bursts, mean):
-    found = sl.solve(net).distribution("P")
+def misfit(found, bursts, mean):
     return float(np.abs(found - stats.nbinom.pmf(found["P"], bursts, 1 / (1 + mean))).max())
 
 
-@pytest.mark.parametrize(
-    ("lines", "options"),
-    [
-        (GENE, {}),
-        (["-> m; 1", "G -> G + m; 2*G", *GENE[1:]], {"initial": {"G": 1}}),
-        ([GENE[0], "-> P; pow(m, 1)*k/4", "-> P; 3*k*m/4", "m -> ; g*m/2", "m -> ; m/(2/g)", GENE[3]], {}),
-        ([GENE[0], "m + R -> m + R + P; k*m*R/5", *GENE[2:]], {"initial": {"R": 5}}),
-        (
-            [GENE[0], "-> P; 4*k*level", "m -> W; g*m", GENE[3]],
-            {"observables": {"level": "m/4"}, "fixed": "W"},
-        ),
-    ],
-    ids=["plain", "two promoters", "odd laws", "a ribosome", "an observable and a sink"],
-)
-def test_a_gene_becomes_negative_binomial_and_follows_its_parameters(lines, options):
+def error(net, bursts, mean):
+    return misfit(sl.solve(net).distribution("P"), bursts, mean)
+
+
+GENES = {
+    "plain": (GENE, {}),
+    "two promoters": (["-> m; 1", "G -> G + m; 2*G", *GENE[1:]], {"initial": {"G": 1}}),
+    "odd laws": (
+        [GENE[0], "-> P; pow(m, 1)*k/4", "-> P; 3*k*m/4", "m -> ; g*m/2", "m -> ; m/(2/g)", GENE[3]],
+        {},
+    ),
+    "a ribosome": ([GENE[0], "m + R -> m + R + P; k*m*R/5", *GENE[2:]], {"initial": {"R": 5}}),
+    "an observable and a sink": (
+        [GENE[0], "-> P; 4*k*level", "m -> W; g*m", GENE[3]],
+        {"observables": {"level": "m/4"}, "fixed": "W"},
+    ),
+}
+
+
+@pytest.mark.parametrize("case", slow_except(GENES, "plain"))
+def test_a_gene_becomes_negative_binomial_and_follows_its_parameters(case):
+    lines, options = GENES[case]
     bursty = sl.replace_by_bursts(network(*lines, parameters=RATES, **options), "m")
     assert "m" not in bursty.species and not bursty.observables
-    assert error(bursty, 3, 2) < 1e-5 and error(bursty, 3, 2.1) > 1e-3
+    found = sl.solve(bursty).distribution("P")
+    assert misfit(found, 3, 2) < 1e-5 and misfit(found, 3, 2.1) > 1e-3
     assert error(bursty.replace(parameters={"g": 25}), 3, 8) < 1e-5
 
 
@@ -62,6 +69,7 @@ def test_it_is_the_limit_of_a_short_life(lines):
         assert exact[1].mean(moment) == pytest.approx(exact[0].mean(moment), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_two_genes_with_plain_numbers():
     lines = [line.replace("k", "200").replace("g", "100") for line in GENE]
     net = network(*lines, *(line.replace("m", "n").replace("P", "Q") for line in lines))

@@ -143,6 +143,7 @@ def test_means_do_not_depend_on_what_else_is_asked(group, averages):
         assert single.at(key[None]).tolist() == [expected.tolist()]
 
 
+@pytest.mark.slow
 def test_the_grid_is_extended_and_past_its_limit_no_master_equation_is_solved(monkeypatch):
     states = [[90, 100], [3, 2_000], [2_000, 3], [400, 500]]
     expected = reduce(*PAIR).propensities(states)
