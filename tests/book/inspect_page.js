@@ -50,7 +50,7 @@ async () => {
   for (let frame = 0; frame < 2; frame++) await new Promise(requestAnimationFrame);
   const isCut = (e) => overflows(e) && e.scrollWidth > e.clientWidth + 1;
   const hasHint = (e) => e.previousElementSibling?.matches(".book-scroll-hint:not([hidden])");
-  const cut = all("article :is(div:has(table), div.math)").filter((e) => isCut(e) && !hasHint(e));
+  const cut = all("article :is(div:has(table), div.math, div.math *)").filter((e) => isCut(e) && !hasHint(e));
   report("cut off with no hint", cut.map((e) => e.textContent.trim()));
 
   return { problems, links: all("a[href]").map((e) => e.href).filter((href) => /^file:/.test(href)) };

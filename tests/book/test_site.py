@@ -153,6 +153,9 @@ MATHJAX = '<script src="{site}/_static/mathjax/tex-chtml.js"></script>'
 STUCK_SLIDER = '<div class="book-slider"><input type="range" aria-label="k"></div>'
 CRAMPED = '<p class="math" style="overflow-x: auto; width: 90px"><mjx-container>x</mjx-container>{}</p>'
 WIDE_TABLE = '<div style="overflow-x: auto"><table style="width: 900px"><td>a</table></div>'
+WIDE_EQUATION = (
+    '<div class="math"><mjx-container style="display: block; overflow: auto">{}</mjx-container></div>'
+)
 
 
 @pytest.mark.parametrize(
@@ -176,6 +179,7 @@ WIDE_TABLE = '<div style="overflow-x: auto"><table style="width: 900px"><td>a</t
         ("too wide", '<p style="width: 500px">a</p>'),
         ("needless scrollbar", CRAMPED.format('<b style="display: block; width: 99px">y</b>')),
         ("cut off with no hint", WIDE_TABLE),
+        ("cut off with no hint", WIDE_EQUATION.format("x" * 300)),
         ("slider: no named input", '<div class="book-slider"></div>'),
         ("slider: deaf to the keyboard", STUCK_SLIDER),
     ],
