@@ -237,7 +237,7 @@
         `A flip up goes from the shaded basin λ < −${edge} to the basin λ > ${edge}. ` +
         "Its rate counts only the time in which the lower basin was the last visited. " +
         "By chance, the interval misses the exact rate about one time in twenty. " +
-        "The strip O is the operator: red with A₂ on it, blue with B₂, blank while empty.";
+        "The strip O is the operator: orange with A₂ on it, blue with B₂, blank while empty.";
     }
   }
 

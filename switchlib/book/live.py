@@ -195,7 +195,7 @@ def _still(exact: Solution, edge: int, seed: int) -> str:
     histogram.barh(values, shares, height=1, color=COLOURS["grey"], alpha=0.5, label="this run")
     histogram.plot(_curve(exact, reach), values, color=COLOURS["black"], label="exact")
     histogram.set(xlabel="share of time")
-    histogram.locator_params(axis="x", nbins=3, prune="lower")
+    histogram.locator_params(axis="x", nbins=3, steps=[1, 2, 5, 10], prune="lower")  # short labels
     figure.legend(loc="outside upper right", ncols=2, handlelength=1.5)
     picture = image(
         figure,

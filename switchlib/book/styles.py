@@ -41,6 +41,7 @@ def style() -> None:
     settings: dict[Any, Any] = {
         "figure.figsize": (6, 3.8),
         "figure.constrained_layout.use": True,
+        "figure.constrained_layout.hspace": 0.05,  # keeps a panel's title clear of the axis label above it
         "font.size": 12,
         "axes.titlesize": "medium",
         "axes.titlelocation": "left",
