@@ -81,8 +81,10 @@ book.table(
 # Add up the balances of all the neighbouring pairs, and you get an exact relation:
 #
 # $$
-# K_\mathrm{D}^d \langle n_{\mathrm{A}_2} \rangle = \langle n_\mathrm{A} (n_\mathrm{A} - 1) \rangle
-# = \langle n_\mathrm{A} \rangle^2 + \bigl[ \operatorname{var} n_\mathrm{A} - \langle n_\mathrm{A} \rangle \bigr].
+# \begin{aligned}
+# K_\mathrm{D}^d \langle n_{\mathrm{A}_2} \rangle &= \langle n_\mathrm{A} (n_\mathrm{A} - 1) \rangle \\
+# &= \langle n_\mathrm{A} \rangle^2 + \bigl[ \operatorname{var} n_\mathrm{A} - \langle n_\mathrm{A} \rangle \bigr].
+# \end{aligned}
 # $$
 #
 # The rate equations drop the square bracket. They would be exact if the variance of the monomers equalled their mean, as it does for a Poisson

@@ -71,7 +71,7 @@ Q = generator(jumps)
 
 # %% tags=["remove-input"]
 book.say(f"""
-That makes {book.number(len(states))} states. Each has at most {len(model.changes)} reactions, so only
+That makes {book.number(len(states))} states. Each has at most {np.diff(jumps.indptr).max()} neighbours, so only
 {Q.nnz / len(states) ** 2:.2%} of the entries of $Q$ are not zero, and a sparse matrix stores no others.
 """)
 
@@ -244,7 +244,7 @@ for (name, frame), colour, marker, offset in zip(trials.items(), ["blue", "red"]
     ax.loglog(frame["left out"], frame["error"].abs(), marker=marker, color=book.COLOURS[colour], label=name)
     for n, row in frame.iterrows():
         ax.annotate(n, (row["left out"], abs(row["error"])), offset, textcoords="offset points", color=book.COLOURS[colour], size=10)
-book.label(ax, "majority", x=2e-4, offset=(26, -2), text="cap on the majority")
+book.label(ax, "majority", x=2e-4, offset=(34, -14), text="cap on the\nmajority")
 book.label(ax, "minority", x=1e-5, offset=(9, -3), text="cap on the\nminority")
 ax.set(xlabel="stationary probability left out", ylabel="relative error of the rate")
 ax.margins(0.08, 0.1)
@@ -263,6 +263,8 @@ book.download(pd.concat(trials, names=["capped"]), "truncation.csv")
 # So test a truncation on the answer that you want: enlarge it until *that* stops moving. `sl.solve` chooses its own states and reports
 # an `error`, and [Limits](reference/limits.md#the-exact-solver) says how far it can be trusted. The states multiply with every species
 # added, which is why larger networks need [sampling](appendix_c_ffs.ipynb).
+#
+# The switch is small enough, so the next chapter can [hold the paper's claims to exact values](paper_checked.ipynb).
 #
 # ## Exercises
 #

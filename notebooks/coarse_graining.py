@@ -252,7 +252,7 @@ book.download(errors.rename_axis("speed"), "misplaced_probability.csv")
 # %% [markdown]
 # Keep these two errors apart, because the rest of the book is about them. One comes from calling a reaction fast
 # when it is not, and it fades as the reaction speeds up. The other comes from taking the wrong average, and no speed
-# will cure it.
+# will cure it. [The next chapter](coarse_graining_switch.ipynb) applies both kinds of average to the switch.
 #
 # ## Exercises
 #

@@ -76,7 +76,7 @@ event and the next.
 #
 # So there are two kinds of reaction that might count as fast. We can **e**liminate **o**perator
 # binding (EO), **e**liminate **d**imerisation (ED), or do both (EO-ED). A final 1 in the name means rate-equation
-# averages, and a 2 means master-equation averages. Each scheme is [the recipe of the last chapter](coarse_graining.ipynb),
+# averages, and a 2 means master-equation averages. Each scheme is [the recipe of chapter III](coarse_graining.ipynb),
 # applied to the same network.
 
 # %%
@@ -209,7 +209,7 @@ for name in dimers:
     top.plot(n[:9], dimers[name][:9], **book.scheme(name))
     bottom.plot(n[:9], monomers[name][:9], **book.scheme(name))
 book.label(top, "ED1", x=5, offset=(-4, 6), text="rate equations (ED1)")
-book.label(top, "ED2", x=3, offset=(6, -4), text="master equation (ED2)")
+book.label(top, "ED2", x=3, offset=(14, -4), text="master equation (ED2)")
 top.set(ylabel="mean dimers")
 bottom.set(ylabel="mean monomers", xlabel="molecules of A off the DNA, $n$")
 book.show(

@@ -222,6 +222,7 @@ protein. The model with bursts is off by {abs(wait["bursts"] / wait["full"] - 1)
 # 3. **Compare relaxation times with the slow events,** not with the rare event that you are after. Look at the reverse
 #    reactions, and at states on the way to that event.
 # 4. **Look for bursts.** If a short-lived state drives several slow events, keep it, or write the burst as a reaction.
+#    `replace_by_bursts` does that for an mRNA.
 # 5. **Use master-equation averages** wherever a count can be small, even if it seldom is. They cost no more to simulate.
 # 6. **Make sure that no reaction fires without its reactants.** `eliminate` does this unless you ask it not to.
 # 7. **Test against the full network,** on the quantity from step 1 and at more than one set of rates. Errors can cancel.
@@ -233,6 +234,10 @@ protein. The model with bursts is off by {abs(wait["bursts"] / wait["full"] - 1)
 # The reasons should carry over to other networks, but the numbers do not. The paper points out that models of phage λ had yet to explain why its
 # switch is so stable, and that they leaned on macroscopic approximations. We draw this lesson: before you blame the biology for a wrong
 # rate, check the coarse-graining. [A later chapter](phage_lambda.ipynb) does so for a model of phage λ.
+#
+# That ends the paper's argument. Four appendices derive the averages and the methods, and you can skip them for now.
+# The book then [checks the paper's claims](paper_checked.ipynb), looks at [how the switch flips](how_a_flip_happens.ipynb),
+# and adds [pulses and cell division](flipping_on_purpose.ipynb), before it turns to other networks.
 #
 # ## Exercises
 #

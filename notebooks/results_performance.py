@@ -8,8 +8,8 @@
 # %% [markdown]
 # # V C. Dimerisation is where the time goes
 #
-# We eliminate fast reactions to save computer time. The [previous page](results_rates.ipynb) found what each scheme costs
-# in accuracy, and this one measures what [each](reference/symbols.md#the-schemes) buys.
+# We eliminate fast reactions to save computer time. The [previous page](results_rates.ipynb) found what
+# [each scheme](reference/symbols.md#the-schemes) costs in accuracy, and this one measures what it buys.
 #
 # **You will learn**
 #
@@ -239,7 +239,8 @@ book.show(
     fig,
     "**Time follows events, then as now.** Each point is one entry of Table 4, against our count of its events. The "
     f"lines are for a fixed cost per event: {book.number(1e9 * per_event['seconds'], 2)} ns here, and "
-    f"{book.number(1e9 * per_event['paper_seconds'], 2)} ns on the paper's AMD Athlon 1600+.",
+    f"{book.number(1e9 * per_event['paper_seconds'], 2)} ns on the paper's AMD Athlon 1600+. Schemes that "
+    "differ only in their averages hide one another.",
     alt="CPU time against the number of events, on logarithmic axes. Our times and the paper's lie along two "
     "parallel straight lines, the paper's higher.",
 )
@@ -252,6 +253,8 @@ book.show(
 # Both sets of timings are noisy. EO does not depend on $k_\mathrm{on}$, so its two
 # entries at $k_\mathrm{f} = 100$ time the very same model, and the paper has 103 s and 70.7 s for them.
 # One slow timing of ORN inflates every speed-up at its setting, so where time and events disagree, go by the events.
+#
+# We now know what each scheme costs and what it buys. [The discussion](discussion.ipynb) weighs the two.
 #
 # ## Exercises
 #

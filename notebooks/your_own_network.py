@@ -7,8 +7,8 @@
 # %% [markdown]
 # # Your own network: test a reduction before you trust it
 #
-# The paper found that its switch can do without dimerisation but not without operator binding. That is a
-# fact about one network at one set of rates. Yours may give another answer. Put it in
+# The paper found that its switch can do without dimerisation but not without operator binding, and our
+# [model of phage λ](phage_lambda.ipynb) agreed. But those are two networks, at a few sets of rates. Yours may give another answer. Put it in
 # [one cell](#your-network-goes-here) of this notebook, and run them all.
 #
 # **You will learn**
@@ -215,8 +215,9 @@ full = sl.ffs(toggle, toggle_flip, rel_error=rel_error, rng=seed)
 
 # %% tags=["remove-input"]
 book.say(
-    f"The full toggle flips {book.plus_minus(full.rate, full.stderr)} times in a protein's lifetime. With bursts the "
-    f"rate is {book.number(rates['bursts'])}, and averaged it is {book.number(rates['averaged'])}."
+    f"Sampled by FFS, the full toggle flips {book.plus_minus(full.rate, full.stderr)} times in a protein's lifetime, "
+    f"with one standard error. The exact rate with bursts is {book.number(rates['bursts'])}, and averaged it is "
+    f"{book.number(rates['averaged'])}."
 )
 
 # %% [markdown]
@@ -229,8 +230,8 @@ book.say(
 #
 # ## The same from a file
 #
-# Many published models come as files in SBML, the Systems Biology Markup Language. Here are two to try in the
-# cell above: the toggle, and the paper's switch at its baseline. Reading them needs the `sbml` extra.
+# Many published models come as files in SBML, the Systems Biology Markup Language. Here are two to try in
+# [your network's cell](#your-network-goes-here): the toggle, and the paper's switch at its baseline. Reading them needs the `sbml` extra.
 
 # %% tags=["remove-input"]
 for filename, model in {"toggle.xml": toggle, "switch.xml": sl.genetic_switch("ORN")}.items():
@@ -246,7 +247,8 @@ for filename, model in {"toggle.xml": toggle, "switch.xml": sl.genetic_switch("O
 # ```
 #
 # Add `--write reduced.xml` to save the reduction that it recommends.
-# [Model files](reference/model_files.md) says what a file may contain.
+# [Model files](reference/model_files.md) says what a file may contain, and [the next chapter](benchmark.ipynb) how fast
+# you can expect it to run.
 #
 # ## Exercises
 #
@@ -255,7 +257,7 @@ for filename, model in {"toggle.xml": toggle, "switch.xml": sl.genetic_switch("O
 
 # %% tags=["solution"]
 peak = round(sl.RateEquations(toggle).fixed_points()["lead"].max())
-places = {"valley": 1, "as found": abs(toggle_flip.b), "stable states": peak, "beyond": round(1.7 * peak)}
+places = {"valley": 1, "near those found": abs(toggle_flip.b), "stable states": peak, "beyond": round(1.7 * peak)}
 found = []
 for place, edge in places.items():
     with warnings.catch_warnings(record=True) as caught:
