@@ -20,7 +20,10 @@ Result = TypeVar("Result")
 
 
 def cores() -> int:
-    """How many cores this process may use."""
+    """How many cores this process may use. As in Python 3.13, ``PYTHON_CPU_COUNT`` overrides that."""
+    stated = os.environ.get("PYTHON_CPU_COUNT", "")
+    if stated.isdecimal() and int(stated):
+        return int(stated)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
