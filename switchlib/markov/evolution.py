@@ -10,7 +10,7 @@ from switchlib.markov.chain import Chain, Effort
 from switchlib.markov.occupation import Solver
 from switchlib.markov.state_set import Array
 
-EXPLICIT_WORK = 2e9  # multiplications
+EXPLICIT_WORK = 1e8  # multiplications, beyond which implicit steps are cheaper
 MAX_BASIS = 60
 MAX_HALVINGS = 200
 BEST_ACCURACY = 1e-8  # Arnoldi's method subtracts
@@ -27,10 +27,9 @@ def evolve(chain: Chain, start: Array, times: Array, effort: Effort) -> Array:
     now = 0.0
     while stops:
         current = known[now]
-        if (
-            work_per_time * stops[0] <= EXPLICIT_WORK
-            or work_per_time * (stops[0] - now) <= EXPLICIT_WORK / 200
-        ):
+        is_early = work_per_time * stops[0] <= EXPLICIT_WORK
+        is_near = work_per_time * (stops[0] - now) <= EXPLICIT_WORK / 10
+        if is_early or is_near:
             reached = [_uniformised(chain, totals, current, stops[0] - now)]
         else:
             ahead = np.array(stops) - now
@@ -77,8 +76,12 @@ def _shift_invert(chain: Chain, start: Array, times: Array, effort: Effort) -> l
         return [start * 0 for _ in times]
     accuracy = max(effort.accuracy, BEST_ACCURACY)
     euler = Solver(
-        chain._replace(exits=chain.exits + 1 / step), effort._replace(accuracy=accuracy / 100, floor=1e-9)
+        chain._replace(exits=chain.exits + 1 / step),
+        effort._replace(accuracy=accuracy / 100, floor=1e-9),
+        sources=MAX_BASIS,
     )
+    if euler.eliminated:  # then further digits cost little, and keep small chances right
+        accuracy = BEST_ACCURACY
     basis = [start / norm]
     projected = np.zeros((MAX_BASIS + 1, MAX_BASIS))
     earlier = np.inf

@@ -11,7 +11,7 @@ from switchlib.markov.iteration import iterate
 from switchlib.markov.state_set import Array
 
 CYCLE_COST = 8  # of lumping, for each jump, where elimination costs the cube of the chain's width
-FEWEST_CYCLES = 10  # iteration is not worth trying if elimination costs less
+FEWEST_CYCLES = 10  # iteration is not worth trying for a source, if elimination costs less
 
 
 class Stalled(LimitError):
@@ -31,9 +31,10 @@ class Solver:
     """Occupation times in one chain, for one source after another.
 
     Iteration is only a speed-up: once it stalls, or has cost as much as elimination, that takes over.
+    The more `sources` are to come, the sooner elimination pays.
     """
 
-    def __init__(self, chain: Chain, effort: Effort) -> None:
+    def __init__(self, chain: Chain, effort: Effort, sources: int = 1) -> None:
         self.jumps = chain.jumps.tocsc()
         self.exits = chain.exits + 1 / HORIZON
         self.effort = effort
@@ -43,7 +44,7 @@ class Solver:
         self.memory_needed = 0.0
         self.hierarchy: lumping.Hierarchy | None = None
         self.eliminated: tuple[gth.Factors, Dissection] | None = None
-        if self.cycles_left < FEWEST_CYCLES:
+        if self.cycles_left < FEWEST_CYCLES * sources:
             self._eliminate()
 
     def occupation(self, source: Array, guess: Array) -> Array:

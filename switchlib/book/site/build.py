@@ -1,6 +1,7 @@
 """The whole build, step by step."""
 
 import hashlib
+import math
 import os
 import shutil
 import subprocess
@@ -23,6 +24,7 @@ from switchlib.book.site.sources import DOWNLOADS, STATUS_PAGE, Sources
 from switchlib.book.site.status import status_page
 from switchlib.sampling.runner import cores
 
+_AT_ONCE = 2  # chapters, since the exact solver uses one core. Those that time themselves run alone.
 _REPORT_INTERVAL = 30  # seconds of silence before the build says what it is running
 
 
@@ -45,11 +47,16 @@ def build(names: list[str], output: Path, *, quick: bool = False, force: bool = 
     store = Runs(folder.resolve(), quick=quick)
     # The longest go first, so that no core is left idle while the last one ends.
     chapters.sort(key=lambda chapter: -chapter.minutes)
+    due = []
+    for chapter in chapters:
+        if force or store.is_due(chapter):
+            due.append(chapter)
+        else:
+            print(f"  {chapter.name}: up to date", flush=True)
     with tempfile.TemporaryDirectory(prefix="solutions-", dir=store.folder) as solutions:
-        # The exact solver uses one core, so two chapters run at once, except those that time themselves.
-        for timed, at_once in [(False, min(cores(), 2)), (True, 1)]:
-            group = [chapter for chapter in chapters if chapter.timed == timed]
-            _update_all(store, group, solutions, force, at_once)
+        for timed, at_once in [(False, _AT_ONCE), (True, 1)]:
+            if group := [chapter for chapter in due if chapter.timed == timed]:
+                _run_all(store, group, solutions, min(at_once, len(group), cores()))
 
     runs = {
         name: run for name in sources.chapters if sources.path(name).is_file() and (run := store.latest(name))
@@ -64,18 +71,20 @@ def build(names: list[str], output: Path, *, quick: bool = False, force: bool = 
     print(f"The book is at {output / f'{selected[0]}.html'}")
 
 
-def _update_all(store: Runs, chapters: list[Chapter], solutions: str, force: bool, at_once: int) -> None:
+def _run_all(store: Runs, chapters: list[Chapter], solutions: str, at_once: int) -> None:
     started: dict[str, float] = {}
+    share = math.ceil(cores() / at_once)  # more threads than cores would only get in each other's way
 
-    def update(chapter: Chapter) -> str:
+    def run(chapter: Chapter) -> str:
         started[chapter.name] = time.monotonic()
         try:
-            return _update(store, chapter, solutions, force)
+            seconds = store.execute(chapter, solutions, share).metadata.run.seconds
+            return f"  {chapter.name}: ran in {seconds:.0f} s"
         finally:
             del started[chapter.name]
 
     with ThreadPoolExecutor(at_once) as pool:
-        futures = [pool.submit(update, chapter) for chapter in chapters]
+        futures = [pool.submit(run, chapter) for chapter in chapters]
         try:
             waiting = set(futures)
             while waiting:
@@ -94,13 +103,6 @@ def _update_all(store: Runs, chapters: list[Chapter], solutions: str, force: boo
 def _still_running(started: dict[str, float], unfinished: int) -> str:
     running = ", ".join(f"{name} for {time.monotonic() - start:.0f} s" for name, start in started.items())
     return f"  running {running}; {unfinished - len(started)} waiting"
-
-
-def _update(store: Runs, chapter: Chapter, solutions: str, force: bool) -> str:
-    run = None if force else store.latest(chapter.name)
-    if run and run.metadata.run.quick == store.quick and store.is_current(run, chapter.text):
-        return f"  {chapter.name}: up to date"
-    return f"  {chapter.name}: ran in {store.execute(chapter, solutions).metadata.run.seconds:.0f} s"
 
 
 def _lay_out(

@@ -49,14 +49,19 @@ class Runs:
         """Whether a run was made from this source, with this library and these versions."""
         return run.metadata.run.key == self._key(text)
 
-    def execute(self, chapter: Chapter, solutions: str) -> NotebookNode:
-        """Run a chapter and keep the result. Raise a RuntimeError if a cell fails or warns.
+    def is_due(self, chapter: Chapter) -> bool:
+        """Whether a chapter lacks a current run of the kind asked for."""
+        run = self.latest(chapter.name)
+        return not (run and run.metadata.run.quick == self.quick and self.is_current(run, chapter.text))
+
+    def execute(self, chapter: Chapter, solutions: str, cores: int) -> NotebookNode:
+        """Run a chapter on so many cores, and keep the result. Raise a RuntimeError if it fails or warns.
 
         It shares exact solutions with other chapters, through the folder `solutions`.
         """
         injected = {} if self.quick else chapter.full
         started = time.perf_counter()
-        run = _execute(chapter, injected, _prelude(chapter, solutions), self._kernels)
+        run = _execute(chapter, injected, _prelude(chapter, solutions), cores, self._kernels)
         run.metadata.run = {
             "key": self._key(chapter.text),
             "quick": self.quick,
@@ -98,7 +103,7 @@ def _prelude(chapter: Chapter, solutions: str) -> list[str]:
 
 
 def _own_kernel(
-    folder: str, prelude: list[str], started: list[AsyncKernelManager]
+    folder: str, prelude: list[str], cores: int, started: list[AsyncKernelManager]
 ) -> type[AsyncKernelManager]:
     """A kernel on this very Python, whatever the user has installed under the name python3."""
 
@@ -109,8 +114,12 @@ def _own_kernel(
             return KernelSpec(
                 argv=command + prelude,
                 language="python",
-                # The folder is empty, so IPython finds none of the user's settings there.
-                env={"SWITCHLIB_PROGRESS": "0", "IPYTHONDIR": folder},
+                env={
+                    "SWITCHLIB_PROGRESS": "0",
+                    "IPYTHONDIR": folder,  # which is empty, so IPython finds none of the user's settings
+                    "PYTHON_CPU_COUNT": str(cores),
+                    "OPENBLAS_NUM_THREADS": str(cores),
+                },
             )
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
@@ -121,7 +130,7 @@ def _own_kernel(
 
 
 def _execute(
-    chapter: Chapter, parameters: dict[str, object], prelude: list[str], kernels: list[AsyncKernelManager]
+    chapter: Chapter, parameters: dict[str, object], prelude: list[str], cores: int, kernels: list[AsyncKernelManager]
 ) -> NotebookNode:
     with tempfile.TemporaryDirectory() as folder:
         try:
@@ -130,7 +139,7 @@ def _execute(
                 None,
                 parameters=parameters,
                 progress_bar=False,
-                kernel_manager_class=_own_kernel(folder, prelude, kernels),
+                kernel_manager_class=_own_kernel(folder, prelude, cores, kernels),
                 shutdown_kernel="immediate",
             )
         except papermill.PapermillExecutionError as error:
