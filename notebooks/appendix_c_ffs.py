@@ -484,7 +484,7 @@ axes[0].legend(handlelength=1.5)
 axes[1].set_xlabel("estimate less exact rate (standard errors)")
 book.show(
     fig,
-    f"**The same {seeds} estimates in each panel, measured with two error bars.** With an honest error bar the histogram follows the "
+    f"**Each panel measures its {seeds} estimates with two error bars.** With an honest error bar the histogram follows the "
     "dashed normal curve, and about 95% of it lies in the shaded band. One that is too small spreads the histogram out.",
     alt="Histograms of the distance from the exact rate in standard errors, at the baseline and with slow binding. "
     "Those for the textbook error are wider than those for the replicas' error.",
@@ -538,5 +538,6 @@ book.say(
 # %% [markdown]
 # The lesson holds for any FFS code: take the error from independent repeats of the whole calculation, not from the counts
 # of one. Even replicas can only report what they have seen. If a rare kind of state carries much of the rate and no replica
-# meets it, the rate and its error bar both come out too small. So when you cannot solve your model exactly, ask for a smaller
+# meets it, the rate and its error bar both come out too small. `sl.ffs` [looks for several such causes](reference/limits.md#sampled-rates)
+# and warns, but it cannot find them all. So when you cannot solve your model exactly, ask for a smaller
 # error, and see that the answer stays put.

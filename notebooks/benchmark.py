@@ -186,9 +186,12 @@ book.say(f"""
 # %%
 plain = ring(3)
 pairing = [
-    sl.Reaction(f"pair_{x}", f"2 {x} <-> {x}_dimer", k=(1e-3, 10)) for x in plain.species
+    sl.Reaction(f"pair_{x}", f"2 {x} <-> {x}_dimer", k=(1e-3, 10))
+    for x in plain.species
 ]
-paired = sl.Network([*plain.reactions, *pairing], parameters=plain.parameters, initial=plain.initial)
+paired = sl.Network(
+    [*plain.reactions, *pairing], parameters=plain.parameters, initial=plain.initial
+)
 averaged = sl.eliminate(paired, [reaction.name for reaction in pairing])
 
 
@@ -219,7 +222,8 @@ book.say(f"""
 # %% [markdown]
 # ## Events
 #
-# An [event](flipping_on_purpose.ipynb) ends one stage of a run and begins the next, all in compiled code. We let one change a
+# Elsewhere on this page an event is one jump, the firing of a reaction. An [`Event`](flipping_on_purpose.ipynb#division), such as a
+# cell's division, ends one stage of a run and begins the next, all in compiled code. We let one change a
 # rate constant a little, back and forth, after every $10^4$ jumps or so.
 
 
@@ -227,8 +231,12 @@ book.say(f"""
 def speed_with_events(model, span, change):
     """Jumps a second, as a share of those without the event."""
     jumps = sl.simulate(model, [span], rng=seed).attrs["events"]
-    staged = model.replace(events=[sl.Event("nudge", every=1e4 * span / jumps, set=change)])
-    runs = [partial(sl.simulate, m, [span], rng=seed, workers=1) for m in (model, staged)]
+    nudge = sl.Event("nudge", every=1e4 * span / jumps, set=change)
+    staged = model.replace(events=[nudge])
+    runs = [
+        partial(sl.simulate, m, [span], rng=seed, workers=1)
+        for m in (model, staged)
+    ]
     staged_jumps = runs[1]().attrs["events"]
     without, with_events = fastest(*runs)
     return (staged_jumps / with_events) / (jumps / without)
@@ -240,7 +248,8 @@ kept_speed = {
 }
 
 # %% tags=["remove-input"]
-book.say(" ".join(f"With it, {name} keeps {share:.0%} of its speed." for name, share in kept_speed.items()))
+shares = " and ".join(f"{name} runs at {share:.0%}" for name, share in kept_speed.items())
+book.say(f"Against their speeds without it, {shares}.")
 
 # %% [markdown]
 # ## Rates
@@ -380,6 +389,5 @@ book.table(
     """**This build against our targets,** judged before rounding. Short runs, as in a draft, and a busy machine both lower
     the ratios of speed. The last two rows compare whole processes, start-up included.""",
     markdown=["target"],
-    digits=2,
 )
 book.download(summary, "benchmark.csv")

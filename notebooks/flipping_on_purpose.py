@@ -108,7 +108,8 @@ bottom.legend(loc="upper right")
 book.show(
     fig,
     rf"""**The same pulse flips some cells and not others.** Above are twelve cells of the full network. Below is the share
-    with $\lambda > 0$, of {cells:,} such cells and from the master equation of [ED2](reference/symbols.md#the-schemes).""",
+    with $\lambda > 0$, of {cells:,} such cells and from the master equation of [ED2](reference/symbols.md#the-schemes).
+    The next section explains the gap between the two.""",
     alt="Twelve paths start near minus 25 and rise to near 0 during the pulse. Then about half go on to plus 25 and the "
     "rest fall back. The share of flipped cells rises during the pulse, and levels off near one half.",
 )
@@ -264,8 +265,13 @@ def divided(scheme):
     return model.replace(events=[division(*totals)])
 
 
-memory = {name: sl.solve(divided(name), times=times, tolerance=tolerance / 10) for name in fast}
-undivided = sl.solve(sl.genetic_switch("ED2"), times=times, tolerance=tolerance / 10)
+memory = {
+    name: sl.solve(divided(name), times=times, tolerance=tolerance / 10)
+    for name in fast
+}
+undivided = sl.solve(
+    sl.genetic_switch("ED2"), times=times, tolerance=tolerance / 10
+)
 
 # %% tags=["hide-input"]
 share, error = sampled_share(runs)
@@ -309,6 +315,9 @@ book.say(rf"""
 """)
 
 # %% [markdown]
+# That completes our look at the paper's switch. The remaining chapters turn to larger networks, and begin with
+# [a way to their rates](guided_sampling.ipynb) when the master equation is out of reach.
+#
 # ## Exercises
 #
 # **1.** Division both halves the counts and adds noise to them. Which does the harm? Repeat the experiment in ED2 with a fair

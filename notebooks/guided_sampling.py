@@ -401,6 +401,9 @@ book.say(f"""
 """)
 
 # %% [markdown]
+# This was still the paper's switch, made larger. [The next chapter](phage_lambda.ipynb) asks whether its lessons hold
+# for a network with other reactions, modelled on a real one.
+#
 # ## Exercises
 #
 # **1.** What are the weights when the guide is perfect? Guide ED2 by itself, and compare the rate with $k_g$, which the result holds as `flux`.

@@ -497,7 +497,7 @@ for ax, name in zip(axes.flat, schemes, strict=True):
         ink = "white" if abs(np.log(value)) > np.log(10) else "black"
         text = f"{value:.2f}" if value < 9.995 else f"{value:.1f}"
         ax.text(
-            column, row, text, ha="center", va="center", size=8.5, color=ink, weight="bold" if good else None
+            column, row, text, ha="center", va="center", size=10.5, color=ink
         )
     ax.set_title(name)
     ax.set_xticks(range(ratio.shape[1]), [f"{k:g}" for k in ratio.columns], size="small")
@@ -612,6 +612,9 @@ book.say(rf"""
 """)
 
 # %% [markdown]
+# We have varied only the speeds of two reactions. [The next chapter](what_holds_the_switch.ipynb) asks how the
+# flip rate depends on every constant.
+#
 # ## Exercises
 #
 # **1.** Raising the removal rate $\mu$ makes the switch less stable. Does a flip itself get quicker by as much as the

@@ -142,7 +142,7 @@ tighter the bond.
 # $$
 #
 # This is the **order parameter**. (The letter has nothing to do with phage λ, which we meet below.) At the baseline, flips are too rare
-# to make a good picture, so we follow the paper and remove proteins a little faster, at `mu_run`. We had the paper's text
+# to make a good picture, so we follow the paper and remove proteins a little faster (`mu_run` in the code). We had the paper's text
 # and captions but not its plots, so every figure here is drawn from its description.
 
 # %%
@@ -443,6 +443,9 @@ constants. The rate equations then put the stable states at $\lambda = \pm{neare
 """)
 
 # %% [markdown]
+# [The next chapter](coarse_graining.ipynb) shows how coarse-graining is done, and a later one tries it on
+# [a model of the phage itself](phage_lambda.ipynb).
+#
 # ## Exercises
 #
 # **1.** In the run of Figure 2, for what share of the time is the operator empty? How many proteins does the silenced

@@ -610,7 +610,7 @@ book.say(f"""
 # | Appendix A, balance equations | $n_{\mathrm{A}_2} + n_{\mathrm{A}_2}$, and no $k_\mathrm{off}$ on the left of the last two | $n_{\mathrm{A}_2} + n_{\mathrm{B}_2}$, and a factor $k_\mathrm{off}$ in each |
 # | Appendix A, solution | The last average is marked RE | ME |
 # | Appendix B, master equation | Association is divided by $2V$ | By $V$, as in Table 1 |
-# | Appendix B, text | $p(n_X) = n_{X_T} - 2\,p(n_{X_2})$ | The *counts* obey $n_X = n_{X_T} - 2 n_{X_2}$, and the probabilities carry over unchanged |
+# | Appendix B, text | $p(n_X) =$ $n_{X_T} - 2\,p(n_{X_2})$ | The *counts* obey $n_X = n_{X_T} - 2 n_{X_2}$, and the probabilities carry over unchanged |
 #
 # ## An outside check of our numbers
 #
@@ -654,6 +654,9 @@ book.table(
 )
 
 # %% [markdown]
+# The paper's advice stands, then. [The next chapter](how_a_flip_happens.ipynb) uses the same exact solutions to see
+# why: what the operator does during a flip, that its average cannot.
+#
 # ## Exercises
 #
 # **1.** How much do the verdicts owe to our limit for agreement? Halve it, then double it, and list the claims

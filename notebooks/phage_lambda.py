@@ -11,7 +11,8 @@
 # # Averaging the operator makes phage λ too stable
 #
 # The paper ends by pointing at phage λ, whose switch is so stable that models had failed to explain it. It warns that careful
-# coarse-graining is crucial there. This chapter builds a model of that switch, and puts the paper's two questions to it.
+# coarse-graining is crucial there. This chapter builds a model of that switch, and puts the paper's two questions to it:
+# can dimerisation go, and can binding?
 #
 # **You will learn**
 #
@@ -453,6 +454,9 @@ book.say(rf"""
 # So this chapter does not explain why phage λ is stable, a puzzle set out by [Aurell and others](https://arxiv.org/abs/cond-mat/0010286). It shows that
 # the paper's advice carries over: **eliminate dimerisation, and keep the binding.** It also shows that free energies are not enough. Two models with the
 # same energies, and different speeds of binding, can differ in stability by orders of magnitude.
+#
+# Here we chose the reductions and tested them one by one. [The next chapter](your_own_network.ipynb) does both in one call, for
+# a network of yours.
 #
 # ## Exercises
 #

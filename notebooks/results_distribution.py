@@ -211,7 +211,7 @@ mean_size = rho.mul(np.abs(rho.index), axis=0).sum()
 summary = pd.DataFrame(
     {
         r"$\langle \vert\lambda\vert \rangle$": mean_size,
-        "misplaced (%)": (100 * misplaced).round(2).map("{:.2f}".format),
+        "misplaced (%)": (100 * misplaced).map("${:.2f}$".format),
         r"$\rho(0)$": rho.loc[0],
         r"$\rho(0)$ ÷ ORN's": depth,
     }

@@ -92,7 +92,7 @@ jobs = ["making", "removal", "pairing", "parting", "binding", "unbinding"]
 ax.set_yticks(rows, [f"{job}\n{symbol}" for job, symbol in zip(jobs, SYMBOLS.values(), strict=True)])
 ax.set(ylim=(rows[-1] + 0.5, -0.5), xlabel="sensitivity of the flip rate, $S_p$")
 ax.tick_params(left=False)
-ax.legend(loc="lower right", handlelength=1)
+fig.legend(loc="outside upper right", ncols=3, handlelength=1)
 book.show(
     fig,
     """**Making and removal matter most.** Raising a constant steadies the switch if its line points
@@ -212,6 +212,9 @@ book.say(rf"""
 # %% [markdown]
 # So **a large sensitivity to speed is a reason to keep a reaction, but a small one is no proof that it can go.** For that,
 # [compare the reduction with the full network](your_own_network.ipynb).
+#
+# Since the rate hangs so steeply on removal, an experimenter who speeds up the removal of one protein should be able to
+# flip the switch at will. [The next chapter](flipping_on_purpose.ipynb) tries it.
 #
 # ## Exercise
 #
