@@ -130,7 +130,11 @@ def _own_kernel(
 
 
 def _execute(
-    chapter: Chapter, parameters: dict[str, object], prelude: list[str], cores: int, kernels: list[AsyncKernelManager]
+    chapter: Chapter,
+    parameters: dict[str, object],
+    prelude: list[str],
+    cores: int,
+    kernels: list[AsyncKernelManager],
 ) -> NotebookNode:
     with tempfile.TemporaryDirectory() as folder:
         try:
