@@ -35,9 +35,8 @@ def phage(path: Path, transition: sl.Transition) -> bool:
     """Dimerisation with binding is unsafe for the rate, and dimerisation alone gets a ratio."""
     result = sl.compare(runpy.run_path(str(path))["phage_lambda"](), transition, rng=1)
     print(result)
-    both, alone = (
-        result.table.loc[f"{name} (master)"] for name in ("dimerisation + binding", "dimerisation")
-    )
+    both = result.table.loc["dimerisation + binding (master)"]
+    alone = result.table.loc["dimerisation (master)"]
     return both["rate_verdict"].startswith("unsafe") and alone["ratio_error"] > 0
 
 
@@ -107,9 +106,10 @@ def measure(case: Callable[[], bool]) -> dict[str, object]:
 
 
 def main(names: list[str]) -> int:
-    known, rows = cases(), {}
+    known = cases()
     if set(names) - set(known):
         sys.exit(f"The cases are {', '.join(known)}.")
+    rows = {}
     for name in names or known:
         path, case = known[name]
         print(f"\n=== {name}", flush=True)

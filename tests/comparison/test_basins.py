@@ -5,8 +5,10 @@ from support import network, schloegl
 
 import switchlib as sl
 
+SLOW = pytest.mark.slow
 ROUTES = pytest.mark.parametrize("memory", [2e7, 1], ids=["solved", "sampled"])
 TELEGRAPH = ["G -> H; 0.05*G", "H -> G; 0.05*H", "-> X; 30*H", "X -> ; X"]
+LEAKY = ["-> X; 0.05 + 30*X**2 / (100 + X**2)", "X -> ; X"]
 POISSON = network("-> X; 10", "X -> ; X")
 
 
@@ -19,13 +21,17 @@ def toggle(top_a, top_b, *more, half_a=10, half_b=10, **options):
 @pytest.mark.parametrize(
     ("model", "low", "high"),
     [
-        (schloegl(), (4, 9), (28, 40)),
-        (schloegl(size=10, bias=1.4), (57, 75), (570, 605)),  # the lower peak weighs next to nothing
-        (schloegl(size=2, bias=1.4), (12, 19), (100, 112)),  # every run soon leaves the lower peak
-        (network("-> X; 0.05 + 30*X**2 / (100 + X**2)", "X -> ; X"), (0, 1), (15, 26)),
-        (network(*TELEGRAPH, initial={"G": 1}), (0, 2), (20, 29)),  # its rate equations have one state
+        pytest.param(schloegl(), (4, 9), (28, 40), id="one gene"),
+        # Every run soon leaves the lower peak.
+        pytest.param(schloegl(size=2, bias=1.4), (12, 19), (100, 112), id="a brief start"),
+        # The lower peak weighs next to nothing.
+        pytest.param(schloegl(size=10, bias=1.4), (57, 75), (570, 605), id="lopsided", marks=SLOW),
+        pytest.param(network(*LEAKY), (0, 1), (15, 26), id="a peak at 0", marks=SLOW),
+        # Its rate equations have one state.
+        pytest.param(
+            network(*TELEGRAPH, initial={"G": 1}), (0, 2), (20, 29), id="a slow promoter", marks=SLOW
+        ),
     ],
-    ids=["one gene", "lopsided", "a brief start", "a peak at 0", "a slow promoter"],
 )
 def test_each_edge_is_on_the_inner_side_of_its_peak(model, low, high, memory):
     flip = sl.find_transition(model, max_memory=memory)
@@ -77,6 +83,7 @@ def test_a_network_too_stiff_to_run_is_searched_through_a_reduction():
         sl.find_transition(sl.genetic_switch(), max_memory=1, max_events=100)
 
 
+@pytest.mark.slow
 def test_three_peaks_are_named_and_the_start_is_left_for_a_neighbour():
     law = "5 + 35*X**8 / (20**8 + X**8) + 80*X**12 / (75**12 + X**12)"
     result = sl.compare(network(f"-> X; {law}", "X -> ; X", initial={"X": 120}))
@@ -141,6 +148,7 @@ def test_an_order_parameter_of_ones_own():
         sl.find_transition(net, "A + B")
 
 
+@pytest.mark.slow
 def test_solve_warns_unless_there_is_a_valley_or_no_long_run_in_basin_a():
     for model, a, b in [(POISSON, 10, 20), (POISSON, 8, 12), (schloegl(), 5, 12)]:
         with pytest.warns(sl.BasinWarning, match="no valley in X"):

@@ -12,7 +12,6 @@ from switchlib.comparison.distance import Distribution, distance
 TOOLS = runpy.run_path(str(Path(__file__).with_name("calibration.py")))
 WRONG = 0.03  # the stated chance of a wrong verdict, where the true error equals the tolerance
 BY_CHANCE = 1e-4
-SLOW = pytest.mark.slow
 
 
 def sample(values):
@@ -28,10 +27,8 @@ def test_random_networks_get_their_exact_verdicts():
     assert ((trials["value"] - 1.3 * trials["exact"]).abs() > 4 * trials["error"]).any()
 
 
-@pytest.mark.parametrize(
-    ("runs", "width", "times"),
-    [(64, 3, 1), pytest.param(256, 1000, 1, marks=SLOW), pytest.param(256, 30, 5, marks=SLOW)],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("runs", "width", "times"), [(64, 3, 1), (256, 1000, 1), (256, 30, 5)])
 def test_on_the_line_a_distance_seldom_gets_a_verdict(runs, width, times):
     """However many values and times there are. A tolerance a little off shows that verdicts can be had."""
     rng, shift, tries = np.random.default_rng(1), 0.6, 300

@@ -113,6 +113,7 @@ def test_a_fast_observable_is_judged_by_its_mean(memory):
     assert table.loc[PAIRS, "distance"] < 4 * table.loc[PAIRS, "distance_error"] + 1e-3
 
 
+@pytest.mark.slow
 def test_what_cannot_be_done_is_a_row_with_the_reason():
     stranger = sl.Network([Reaction("Y", "<-> Y", k=(1, 1))])
     table = sl.compare(DIMERS, CLIMB, fast=["make", "pair", "decay"], candidates=[stranger]).table.drop(FULL)

@@ -13,7 +13,9 @@ from switchlib import Reaction
 
 FULL, OTHER, BOUND = "full network", "candidate 1", "binding (master)"
 SAMPLED = {"max_memory": 1, "max_events": 1e8, "rng": 1}
-ROUTES = pytest.mark.parametrize("route", [{}, SAMPLED], ids=["exact", "sampled"])
+ROUTES = pytest.mark.parametrize(
+    "route", [{}, pytest.param(SAMPLED, marks=pytest.mark.slow)], ids=["exact", "sampled"]
+)
 
 
 def births(rate, decay=1):

@@ -42,7 +42,10 @@ def test_with_the_full_network_out_of_reach_a_row_is_judged_against_the_next_run
     assert top["verdict"] not in ("safe", "unsafe") and "max_events" in top["note"] and top["rate"] > 0
 
 
-@pytest.mark.parametrize(("speed", "verdict"), [(1e7, "safe against the network with"), (3, "undecided")])
+@pytest.mark.parametrize(
+    ("speed", "verdict"),
+    [(1e7, "safe against the network with"), pytest.param(3, "undecided", marks=pytest.mark.slow)],
+)
 def test_a_slowed_network_stands_in_for_a_stiff_one_and_can_only_vouch(speed, verdict):
     """A bystander makes the network stiff. Slowing its group slows the promoter too, whose speed matters."""
     lines = ["U -> V; 1e7*U", "V -> U; 1e7*V", f"G -> H; {speed}*G", f"H -> G; {speed}*H"]

@@ -113,6 +113,7 @@ def test_a_spoiled_intermediate_is_a_row_that_names_the_reaction():
     assert row["verdict"] == "failed" and "'r4'" in row["note"]
 
 
+@pytest.mark.slow
 def test_neither_a_promoter_nor_a_lasting_mrna_is_an_intermediate():
     for net in (sl.genetic_switch(), network(*(line.replace("100*m", "2*m") for line in GENE))):
         assert proposals.Proposer(net).intermediates == []

@@ -31,6 +31,7 @@ def test_a_trigger_that_is_true_at_the_start_fires_only_if_it_asks(read):
     assert mean_agrees(counts[:, 1], 40 / math.e) and not mean_agrees(counts[:, 1], 41 / math.e)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["", "species G;", "species $G;"])
 def test_a_timed_change_does_not_wait_for_a_jump(read, kind):
     counts = run(read(f"{kind} => P; 2*G; G = 0; at time >= 3: G = 1", "model.ant"), [5])["P"].values[:, 0]
@@ -119,6 +120,7 @@ def peer_at(path_or_text, time, names):
     return [peer[name] for name in names]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CERTAIN)
 def test_events_mean_what_they_do_in_libroadrunner(read, sbml, tmp_path, case):
     events, expected = CERTAIN[case]

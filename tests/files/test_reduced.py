@@ -182,6 +182,7 @@ def test_the_switch_keeps_its_rate(there_and_back, tmp_path, scheme):
     assert document.getNumErrors(libsbml.LIBSBML_SEV_ERROR) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copies", [1, 30])
 def test_an_enzyme_keeps_its_rate(there_and_back, copies):
     burst = sl.Transition("P", a=2.5, b=7.5)
@@ -286,6 +287,7 @@ def test_libroadrunner_gets_our_distribution_for_ed2(tmp_path):
     assert not matches(sl.genetic_switch("ED2", mu=0.33))
 
 
+@pytest.mark.slow
 def test_a_short_table_is_enough_if_it_covers_the_distribution(there_and_back):
     model = reduced(*DIMER, slow=TURNOVER, parameters={"e": 2})
     wanted = sl.solve(model, sl.Transition("A + 2*A2", b=20), times=[2])

@@ -189,6 +189,7 @@ def test_paths_that_are_no_files(tmp_path):
         sl.read_model(3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["XML", "ANT"])
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "latin-1"])
 def test_files_saved_on_windows(read, sbml, suffix, encoding):
