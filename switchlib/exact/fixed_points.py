@@ -6,11 +6,13 @@ import numpy as np
 
 from switchlib.models.model import Array
 from switchlib.models.network import Network
-from switchlib.reduction.newton import ACCEPTED, newton
+from switchlib.reduction.newton import ACCEPTED, Ends, newton
 from switchlib.reduction.rate_laws import RateLaws
 
 DECADES = 2  # the starts reach this far below one molecule, and above the largest initial count
 SAME = 1e-4  # two points this close, in molecules or as a share, are one
+NEUTRAL = 1e-9  # a growth rate is 0 if it is this far below the fastest,
+FLAT = 1e-8  # and this far below its own reactions' slopes; differences give a double root a tenth of that
 
 
 class FixedPoints(NamedTuple):
@@ -18,6 +20,7 @@ class FixedPoints(NamedTuple):
 
     counts: Array
     growth: Array  # the rate at which each kind of small disturbance grows
+    is_isolated: Array  # no growth rate is 0, as one is on a line of fixed points
 
 
 def fixed_points(
@@ -52,4 +55,21 @@ def _search(network: Network, laws: RateLaws, starts: Array, below_zero: float) 
         if not np.isclose(counts[start], counts[found], rtol=SAME, atol=SAME).all(axis=1).any():
             found.append(start)
     found.sort(key=lambda start: tuple(counts[start]))
-    return FixedPoints(counts[found], ends.growth(found))
+    growth = ends.growth(found)
+    fastest = np.abs(growth).max(axis=1, keepdims=True, initial=0)
+    is_neutral = np.any(np.abs(growth) <= NEUTRAL * fastest, axis=1)
+    is_flat = np.any(np.abs(_scaled_growth(laws, ends, found)) <= FLAT, axis=1)
+    return FixedPoints(counts[found], growth, is_isolated=~(is_neutral & is_flat))
+
+
+def _scaled_growth(laws: RateLaws, ends: Ends, rows: list[int]) -> Array:
+    """The growth rates with each equation divided by its own slopes, so that a slow one counts in full.
+
+    The divisor takes in the slopes one molecule further on, since at a multiple root they all vanish.
+    """
+    slopes = ends.jacobians[rows]
+    with np.errstate(all="ignore"):
+        further = np.nan_to_num(laws.jacobians(ends.counts[rows] + 1, ends.frame.coordinates))
+    scales = np.maximum(np.abs(slopes), np.abs(further)).max(axis=2, keepdims=True)
+    scaled = slopes @ ends.frame.directions / np.where(scales > 0, scales, 1)
+    return np.linalg.eigvals(scaled)

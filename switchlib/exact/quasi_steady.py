@@ -73,7 +73,8 @@ class QuasiSteady:
         fast = graded_frame(self.fast, counts)
         (fast_slopes,) = self.fast.jacobians(counts[None], fast.coordinates)
         restoring = fast_slopes @ fast.directions
-        if not (_decays(restoring) and np.linalg.slogdet(restoring).sign):
+        is_singular = np.linalg.slogdet(restoring).sign == 0  # rounding may hide that from the eigenvalues
+        if is_singular or not _decays(restoring):
             return False
         slow = graded_frame(self.slow, counts)
         (slow_slopes,) = self.slow.jacobians(counts[None], slow.coordinates)

@@ -12,7 +12,6 @@ from switchlib.reduction.elimination import ReducedModel
 STARTS = 40  # of the search for fixed points
 MAX_SPECIES = 100  # that search grows as the cube of their number
 BELOW_ZERO = 0.01  # rare immigration moves extinction's fixed point to just below 0, and leaves a peak
-NEUTRAL = 1e-9  # a growth rate this far below the fastest is 0, as on a line of fixed points
 
 
 class SteadyState(NamedTuple):
@@ -32,9 +31,10 @@ def steady_states(model: Model) -> list[SteadyState]:
     network = model.network if isinstance(model, ReducedModel) else model
     if not isinstance(network, Network) or len(network.species) > MAX_SPECIES:
         return []
-    found = []
-    for counts, growth in zip(*fixed_points(network, STARTS, BELOW_ZERO), strict=True):
-        speeds = np.abs(growth)
-        if np.all(speeds > NEUTRAL * speeds.max(initial=0)):
-            found.append(SteadyState(counts, int(np.sum(growth > 0)), 1 / speeds.min(initial=np.inf)))
+    points = fixed_points(network, STARTS, BELOW_ZERO)
+    found = [
+        SteadyState(counts, int(np.sum(growth > 0)), 1 / np.abs(growth).min(initial=np.inf))
+        for counts, growth, is_isolated in zip(*points, strict=True)
+        if is_isolated
+    ]
     return sorted(found, key=lambda state: state.unstable)

@@ -42,6 +42,17 @@ def test_a_peak_beyond_the_range_of_floats_is_warned_of():
         sl.solve(schloegl(500))
 
 
+@pytest.mark.parametrize("speed", [1e10, pytest.param(1e-10, marks=pytest.mark.slow)])
+def test_a_gene_on_another_time_scale_does_not_hide_that_peak(speed):
+    gene = [sl.Reaction("flip", "G <-> H", k=(speed, speed))]
+    plain = schloegl(500)
+    model = sl.Network(
+        [*plain.reactions, *gene], parameters=plain.parameters, initial={**plain.initial, "G": 1}
+    )
+    with pytest.warns(UserWarning, match="also stable at X = 20457"):
+        assert sl.solve(model).error == 1
+
+
 def test_a_stable_state_that_cannot_be_reached_is_not_sought():
     lines = [line for s in "XZW" for line in (f"-> {s}; 5", f"{s} -> ; {s}")]
     exact = sl.solve(network(*lines, "-> Y; 30*Y / (5 + Y)", "Y -> ; Y"), max_memory=5e7)
