@@ -32,7 +32,8 @@ def test_the_readme(tmp_path):
 
 def test_the_layout_matches_the_tree():
     page = (ROOT / "book/reference/contributing.md").read_text(encoding="utf-8")
-    named = set(re.findall(r"`([\w/-]+(?:\.py|\.js|\.css))`", page)) - {"notebooks/decay.py"}  # the example
+    named = set(re.findall(r"`([\w/-]+(?:\.py|\.js|\.css))`", page))
+    named -= {"notebooks/decay.py", "networks/phage_lambda.py"}  # the example, and a file from outside
     files = [path for folder in ("switchlib", "book", "tests") for path in (ROOT / folder).rglob("*.*")]
     assert named and not [name for name in named if not any(path.match(name) for path in files)]
     packages = [path.parent.name for path in ROOT.glob("switchlib/*/__init__.py")]
