@@ -22,6 +22,7 @@ def run_examples(page, folder):
     return [float(number) for number in re.findall(r"[\d.]+e-\d+", done.stdout)]
 
 
+@pytest.mark.slow
 def test_the_readme(tmp_path):
     reduced, full, stderr = run_examples("README.md", tmp_path)
     assert reduced == pytest.approx(reference("ED2").k_AB, rel=1e-3)

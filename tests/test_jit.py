@@ -115,6 +115,7 @@ def test_the_library_runs_without_private_hooks(expected, tmp_path):
     assert "cannot tune" in warned and warned.count("Warning:") == 1
 
 
+@pytest.mark.slow
 def test_a_hook_that_fails_only_in_use_is_noticed(tmp_path):
     printed, warned = run(CHANGED_HOOK + TINY_KERNEL, tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
     assert printed == [42, 0]
@@ -184,6 +185,7 @@ def test_a_full_disk_does_not_stop_a_run(fresh_kernel, tmp_path):
     assert not list(tmp_path.rglob("*.nb*"))
 
 
+@pytest.mark.slow
 def test_a_cache_folder_that_cannot_be_written_does_not_stop_a_run(tmp_path):
     (tmp_path / "file").touch()  # unlike permissions, this stops root too
     printed, warned = run(TINY_KERNEL, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "file" / "cache"))

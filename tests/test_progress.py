@@ -47,6 +47,7 @@ def test_the_line_says_compiling_while_the_caller_is_held_up_by_it(wait_for):
         wait_for("solving: compiled")
 
 
+@pytest.mark.slow
 def test_a_notebook_is_left_with_nothing_to_see(monkeypatch):
     monkeypatch.delenv("SWITCHLIB_PROGRESS", raising=False)
     code = "from switchlib import progress\nprogress.DELAY = 0\nwith progress.Progress('solving'): pass"

@@ -104,6 +104,7 @@ def test_what_makes_a_chapter_run_again(mini, monkeypatch, capsys):
     assert ran()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "message"),
     [
@@ -163,6 +164,7 @@ def test_mistakes_in_the_contents_are_refused_before_anything_runs(mini):
         build(["index"], mini.site)
 
 
+@pytest.mark.slow
 def test_a_failure_stops_the_chapter_that_runs_beside_it(mini, monkeypatch):
     monkeypatch.setattr("switchlib.book.site.build.cores", lambda: 2)
     mini.contents("broken")

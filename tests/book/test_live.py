@@ -112,9 +112,10 @@ def disagreements(tallies, span, solution):
     return {name for name, is_right in verdicts.items() if not is_right}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "speed", "span"),
-    [pytest.param("ORN", 0.1, 1000, marks=pytest.mark.slow), ("ED2", 1, 3000), ("EO-ED2", 0.1, 3000)],
+    [("ORN", 0.1, 1000), ("ED2", 1, 3000), ("EO-ED2", 0.1, 3000)],
 )
 def test_a_seeded_run_agrees_with_solve(run, data, name, speed, span):
     tallies = run(name, speed, span * np.arange(1, 301))
@@ -128,11 +129,13 @@ def test_a_seeded_run_agrees_with_solve(run, data, name, speed, span):
     assert setting["models"][name]["curve"] == pytest.approx(rho.values, rel=1e-3, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_run_without_the_binding_misses_the_rate_with_it(run):
     tallies = run("EO-ED2", 0.1, 3000 * np.arange(1, 301))
     assert "rate" in disagreements(tallies, 3000, exact("ED2", 0.1))
 
 
+@pytest.mark.slow
 def test_a_run_does_not_depend_on_its_frames(run):
     whole = run("ORN", 1, [2000])
     cut = run("ORN", 1, np.linspace(1, 2000, 77))
@@ -141,6 +144,7 @@ def test_a_run_does_not_depend_on_its_frames(run):
     assert run("ORN", 1, [2000], stream=1)["events"] != whole["events"]
 
 
+@pytest.mark.slow
 def test_the_interval_is_that_of_a_poisson_count_from_no_flip_on(run):
     tallies = run("EO-ED2", 1, np.geomspace(1, 1e5, 60))
     flips = tallies["flipsUp"]
@@ -169,6 +173,7 @@ def moves(tab):
     return pictures[0] != pictures[1]
 
 
+@pytest.mark.slow
 def test_it_stops_when_paused_or_out_of_view(tab, visit):
     visit(tab)
     expect(tab.locator("figure")).to_be_hidden()
@@ -184,6 +189,7 @@ def test_it_stops_when_paused_or_out_of_view(tab, visit):
         assert not moves(tab)
 
 
+@pytest.mark.slow
 def test_with_reduced_motion_it_waits_to_be_started(tab, visit):
     tab.emulate_media(reduced_motion="reduce")
     visit(tab)
@@ -199,6 +205,7 @@ def test_with_reduced_motion_it_waits_to_be_started(tab, visit):
     assert not moves(tab)
 
 
+@pytest.mark.slow
 def test_every_control_works_by_keyboard(tab, visit, data):
     def press(*keys):
         for key in keys:
@@ -235,12 +242,14 @@ def column(tab, *rows):
     return [tab.locator(f".live-{row} td").first.inner_text() for row in rows]
 
 
+@pytest.mark.slow
 def test_flat_out_it_still_hands_back_every_frame(tab, visit):
     visit(tab)
     tab.get_by_role("combobox", name="Pace").select_option("flat out")  # which has no end but the frame's
     assert moves(tab)
 
 
+@pytest.mark.slow
 def test_without_scripts_there_is_a_still_figure_and_no_control(browser, visit):
     with browser.new_context(java_script_enabled=False) as context:
         tab = context.new_page()
@@ -250,6 +259,7 @@ def test_without_scripts_there_is_a_still_figure_and_no_control(browser, visit):
         assert tab.inner_text("body").strip().endswith("with scripts on.")
 
 
+@pytest.mark.slow
 def test_a_run_that_leaves_its_table_stops_and_says_so(tab, visit, data):
     model = data["settings"][0][1]["models"]["EO-ED2"]
     model["variables"][0] = "<b>A</b>"

@@ -46,6 +46,7 @@ def test_an_equal_model_is_solved_once_however_it_was_made_or_used(solved):
     assert second.sensitivity("rate").identical(first.sensitivity("rate"))
 
 
+@pytest.mark.slow
 def test_any_difference_is_solved_afresh(solved):
     network = small("ORN")
     fast = ["dimerise_A", "dimerise_B", "bind_A", "bind_B"]

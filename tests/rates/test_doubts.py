@@ -44,6 +44,7 @@ def test_a_rare_first_step_is_named(case, method):
     assert caught[0].filename == __file__
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ffs", "blind"])
 def test_a_rare_step_that_is_possible_only_on_the_way_is_named(method):
     model = with_gene("G0 -> G1; 1e-9*G0*step(X - 24)", "G1 -> G0; G1")
@@ -87,6 +88,7 @@ def test_a_distribution_has_doubts_too():
     assert "'r0'" in density.attrs["doubts"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ffs", "guided"])
 def test_passages_that_come_in_clusters_are_all_counted(method):
     # While the slow gene is on, X goes to and fro. A restart would switch it off.
@@ -123,6 +125,7 @@ def test_restarts_from_a_dead_end_are_the_definition():
     assert agrees(result.rate, result.stderr, exact) and not agrees(result.rate, result.stderr, 1.08 * exact)
 
 
+@pytest.mark.slow
 def test_a_variable_that_has_not_settled_is_named(monkeypatch):
     monkeypatch.setattr("switchlib.rates.survey.MOST_JUMPS", 10**5)
     model = network("-> Y; 0.01", "Y -> ; 1e-6*Y", "-> X; 10 + Y/2000", "X -> ; X")

@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 import xarray as xr
-from support import DENSITY, FLIP, SCHEMES, agrees, mean_agrees, network, reference, schloegl
+from support import DENSITY, FLIP, SCHEMES, agrees, mean_agrees, network, reference, schloegl, slow_except
 
 import switchlib as sl
 from switchlib.rates import basin
@@ -11,7 +11,7 @@ from switchlib.rates import basin
 UP = sl.Transition("X", a=6, b=35)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", slow_except(SCHEMES, "ED2"))
 def test_every_scheme_matches_the_reference(scheme):
     result = sl.ffs(sl.genetic_switch(scheme), FLIP, rel_error=0.08, rng=1)
     assert agrees(result.rate, result.stderr, reference(scheme).k_AB)
@@ -81,6 +81,7 @@ def test_paths_are_real_and_have_the_right_duration():
     assert not mean_agrees(640 * weights * (durations - 1.2 * expected), 0)
 
 
+@pytest.mark.slow
 def test_the_distribution_of_the_switch():
     density = sl.ffs_distribution(sl.genetic_switch("ED2"), FLIP, rel_error=0.03, rng=1)
     density = density.sel({"lambda": range(-40, 41, 10)})

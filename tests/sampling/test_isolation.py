@@ -15,6 +15,7 @@ import switchlib as sl
 from switchlib.engine import walker
 
 
+@pytest.mark.slow
 def test_a_guided_rate_does_not_depend_on_the_guide_before():
     model = network("-> X; 2", "X -> ; 0.5*X", "-> Y; 2", "Y -> ; 2*Y")
     swapped = network("-> Y; 2", "Y -> ; 0.5*Y", "-> X; 2", "X -> ; 2*X")
@@ -61,6 +62,7 @@ def test_a_sweep_keeps_no_tables_even_without_the_garbage_collector(scheme, monk
         gc.enable()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pool", [False, True])
 def test_a_large_result_is_held_once(pool):
     model = network(*(f"-> X{i}; 1e-9" for i in range(20)), observables={"both": "X0 + X1"})

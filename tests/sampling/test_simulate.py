@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
-from support import FLIP, SCHEMES, birth_death_passage, mean_agrees, network, reference
+from support import FLIP, SCHEMES, birth_death_passage, mean_agrees, network, reference, slow_except
 
 import switchlib as sl
 
@@ -18,7 +18,7 @@ def switch_statistics(scheme, mu):
     return (density * density["abs(lambda)"]).sum("abs(lambda)"), events.sum("reaction") / 5e3
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", slow_except(SCHEMES, "ED2"))
 def test_every_scheme_matches_the_reference(scheme):
     size, events = switch_statistics(scheme, 0.3)
     assert mean_agrees(size, reference(scheme).mean_abs_lambda)
@@ -122,6 +122,7 @@ def test_long_runs_show_a_progress_bar(monkeypatch, capsys):
         assert ("simulation" in capsys.readouterr().err) == shown
 
 
+@pytest.mark.slow
 def test_importing_the_library_loads_no_plotting_or_book_tools():
     code = "import sys, switchlib; print([*{'matplotlib', 'papermill', 'libsbml'} & {*sys.modules}])"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
