@@ -67,11 +67,13 @@ class ForwardFlux(Method):
             parents = resample(rng, succeeded, trials)
             starts = states[parents]
             ends = run_trials(walker, self.basin, starts, next_level)
-            stages.append(Stage(starts, parents, np.full(trials, chance / trials), ends, walker.take_tally()))
+            tally = walker.take_tally() if walker.watch.binned else None
+            stages.append(Stage(starts, parents, np.full(trials, chance / trials), ends, tally))
             states = ends.states
             succeeded = ends.outcomes == ABOVE
-            chance *= succeeded.mean()
-            counts[i] = trials, succeeded.sum(), ends.events
+            successes = np.count_nonzero(succeeded)
+            chance *= successes / trials
+            counts[i] = trials, successes, ends.events
         return Onward(chance, stages, counts)
 
 

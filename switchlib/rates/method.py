@@ -1,5 +1,6 @@
 """What forward flux sampling and guided sampling have in common: rate = flux out of A x chance of B."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
@@ -69,6 +70,7 @@ def seeded(walker: Walker, seed: int, *purpose: int) -> np.random.Generator:
 
 def resample(rng: np.random.Generator, weights: Array, count: int) -> Array:
     """Systematic resampling: each index comes up `count` times its share of the weight, to within one."""
-    cumulative = np.cumsum(weights)
-    points = (rng.random() + np.arange(count)) * (cumulative[-1] / count)
-    return np.searchsorted(cumulative, np.minimum(points, np.nextafter(cumulative[-1], 0)), side="right")
+    cumulative = weights.cumsum(dtype=float)
+    total = float(cumulative[-1])
+    points = (rng.random() + np.arange(count)) * (total / count)
+    return cumulative.searchsorted(np.minimum(points, math.nextafter(total, 0)), side="right")

@@ -3,7 +3,7 @@
 import os
 import uuid
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, Executor, ThreadPoolExecutor, wait
 from typing import Any, Self, TypeVar
 
 from switchlib.engine import FOREVER, Meter, Spent, Walkers
@@ -92,7 +92,8 @@ class Runner:
                     future = self.executor.submit(_perform, walkers, task, item, meters[number], call)
                     waiting[future] = number
                 while waiting:
-                    done = wait(waiting, POLL, FIRST_COMPLETED).done
+                    # Waking for every short task would take the GIL from the workers.
+                    done = wait(waiting, POLL, FIRST_EXCEPTION).done
                     for future in done:
                         result, events = future.result()
                         self.events += events
