@@ -2,7 +2,7 @@
 # jupyter:
 #   switchlib:
 #     minutes: 3
-#     full: {rel_error: 0.02, paths: 640, flips: 1600, seeds: 200, trials: 400, study_error: 0.07}
+#     full: {rel_error: 0.02, paths: 640, flips: 1600, seeds: 200, duration: 5000, trials: 400, study_error: 0.07}
 # ---
 
 # %% [markdown]
@@ -24,17 +24,17 @@
 # %% tags=["parameters"]
 seed = 1
 scheme = "ED2"  # "ORN" works too, with some thirty times the events
-trials = 200  # from each interface, in the FFS that we write ourselves
+duration = 2000  # of the run in the basin, in the FFS that we write ourselves
+trials = 80  # from each interface, in that FFS
 rel_error = 0.05  # the standard error to ask for, as a share of the rate
 paths = 64  # to trace back; 64 or more
 flips = 100  # to wait for by brute force; 32 or more
-seeds = 6  # repeats of each calculation in the study of error bars
+seeds = 4  # repeats of each calculation in the study of error bars
 study_error = 0.1  # the error to ask for in that study
 
 # %% tags=["hide-input"]
 import random
 from bisect import bisect
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 import matplotlib.pyplot as plt
@@ -192,7 +192,7 @@ def plain_ffs(interfaces, duration, trials):
 # %%
 random.seed(seed)
 interfaces = [-22, -18, -14, -10, -6, 0, flip.b + 1]
-plain = pd.Series([plain_ffs(interfaces, 5000, trials) for _ in range(32)])
+plain = pd.Series([plain_ffs(interfaces, duration, trials) for _ in range(32)])
 
 exact = sl.solve(model, flip)
 
@@ -451,13 +451,10 @@ book.say(rf"""
 # %%
 def repeat(model):
     """Many independent estimates and their errors, over the exact rate."""
-
-    def once(stream):
-        found = sl.ffs(model, flip, rel_error=study_error, rng=stream, workers=1)
-        return found.rate, found.stderr, found.textbook_stderr
-
-    with ThreadPoolExecutor(2) as pool:
-        rows = list(pool.map(once, rng.spawn(seeds)))
+    rows = []
+    for stream in rng.spawn(seeds):
+        found = sl.ffs(model, flip, rel_error=study_error, rng=stream)
+        rows.append((found.rate, found.stderr, found.textbook_stderr))
     frame = pd.DataFrame(rows, columns=["rate", "replicas", "textbook"])
     return frame / sl.solve(model, flip).rate
 

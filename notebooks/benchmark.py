@@ -16,9 +16,9 @@
 
 # %% tags=["parameters"]
 seed = 1
-scale = 0.1  # of the full length of each run
+scale = 0.05  # of the full length of each run
 repeats = 2  # timings of each, of which the fastest counts
-ffs_error = 0.15  # asked of FFS, on one core and on two
+ffs_error = 0.2  # asked of FFS, on one core and on two
 guided_error = 0.05  # asked of guided sampling
 
 # %% tags=["hide-input"]

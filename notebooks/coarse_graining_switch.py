@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   switchlib:
-#     full: {duration: 5000}
+#     full: {duration: 5000, tolerance: 1.0e-3}
 # ---
 
 # %% [markdown]
@@ -19,6 +19,7 @@ seed = 1
 majority = 20  # molecules of B in the preliminary simulations
 duration = 300  # of each preliminary run, in lifetimes of the longest-lived bond
 runs = 32  # 32 or more
+tolerance = 1e-2  # asked of the exact solver
 
 # %% tags=["hide-input"]
 import matplotlib.pyplot as plt
@@ -50,7 +51,7 @@ assert peak > 2, "These rates make no switch. Try a smaller mu or koff."
 edge = round(0.9 * peak)
 flip = sl.Transition("lambda", a=-edge, b=edge)
 
-exact = sl.solve(switch, flip, tolerance=1e-2)
+exact = sl.solve(switch, flip, tolerance=tolerance)
 events = exact.event_rates.to_series()
 
 # %% tags=["hide-input"]
@@ -396,7 +397,7 @@ readings = {
     "ED1-unguarded": sl.eliminate(switch, pairing, averages="rate", guard=False),
 }
 for name, model in readings.items():
-    rate[name] = sl.solve(model, flip, tolerance=1e-2).rate
+    rate[name] = sl.solve(model, flip, tolerance=tolerance).rate
 
 # %% tags=["hide-input"]
 variants = pd.DataFrame({"scheme": ["EO", "EO-RE", "ED2", "ED1", "ED1-unguarded"]})

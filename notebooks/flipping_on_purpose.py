@@ -1,7 +1,6 @@
 # ---
 # jupyter:
 #   switchlib:
-#     minutes: 1
 #     full:
 #       doses: [0.5, 1, 2, 4]
 #       cells: 1000

@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   switchlib:
-#     minutes: 5
+#     minutes: 4
 #     full:
 #       tolerance: 1.0e-3
 #       duration: 1000
@@ -28,9 +28,9 @@
 # %% tags=["parameters"]
 seed = 1
 tolerance = 1e-2  # of the full network's exact rates
-duration = 400  # of each run in the basin, in the sampler that we write ourselves
-walkers = 3  # in each replica of that sampler
-seeds = 3  # repeats with a poor guide
+duration = 250  # of each run in the basin, in the sampler that we write ourselves
+walkers = 2  # in each replica of that sampler
+seeds = 2  # repeats with a poor guide
 large_mu = 0.25  # the removal rate of the large switch; 0.145 gives over 100 copies
 large_error = 0.15  # roughly the error to ask of FFS there
 

@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   switchlib:
-#     full: {live_mus: [0.4, 0.5, 0.7], live_speeds: [0.1, 1, 10], is_draft: false}
+#     full: {tolerance: 1.0e-3, live_mus: [0.4, 0.5, 0.7], live_speeds: [0.1, 1, 10], is_draft: false}
 # ---
 
 # %% [markdown]
@@ -27,7 +27,7 @@
 seed = 1  # of the live switch's still picture; the example at the end carries its own, so that it can be copied
 tolerance = 1e-2  # of the exact solutions
 within = 0.2  # a model is safe if its flip rate is this close to the full network's
-live_mus = [0.5, 0.7]  # the removal rates that the live switch offers
+live_mus = [0.5]  # the removal rates that the live switch offers
 live_speeds = [0.1, 1]  # and its binding speeds
 is_draft = True
 

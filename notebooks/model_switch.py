@@ -22,7 +22,7 @@ seed = 1
 mu_run = 0.45  # the removal rate in Figure 2
 duration = 30_000  # of the run in Figure 2
 slider_mus = [0.45, 0.6, 0.8, 1.0, 1.5, 3.0]
-live_mus = [0.45, 0.8]  # the removal rates that the live switch offers
+live_mus = [0.45]  # the removal rates that the live switch offers
 live_speeds = [0.1, 1]  # and its binding speeds
 is_draft = True
 

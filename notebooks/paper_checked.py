@@ -1,8 +1,9 @@
 # ---
 # jupyter:
 #   switchlib:
-#     minutes: 2
+#     minutes: 1
 #     full:
+#       tolerance: 1.0e-3
 #       kf_values: [0.1, 1, 5, 100]
 #       kon_values: [1, 5, 100, 500]
 #       klein_kprod: [0.1, 1, 10]

@@ -1,9 +1,10 @@
 # ---
 # jupyter:
 #   switchlib:
-#     minutes: 3
+#     minutes: 2
 #     full:
 #       removals: [0.0045, 0.004, 0.0035, 0.003, 0.0025, 0.002]
+#       shown_removal: 0.003
 #       runs: [1600, 1600, 600]
 # ---
 
@@ -22,9 +23,9 @@
 
 # %% tags=["parameters"]
 seed = 1
-removals = [0.004, 0.003]  # of CI, per second, in falling order
+removals = [0.0045, 0.0035]  # of CI, per second, in falling order
 runs = [200]  # of the full network, at the first few of those
-shown_removal = 0.003  # the one to look at closely
+shown_removal = 0.0035  # the one to look at closely
 speedup = 20  # of binding and unbinding, in a second model
 within = 0.2  # a scheme is safe if its rate is this close to the full network's
 

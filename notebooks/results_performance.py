@@ -19,7 +19,7 @@
 
 # %% tags=["parameters"]
 seed = 1
-timed_events = 2e6  # in each timed run
+timed_events = 1e6  # in each timed run
 repeats = 2  # timed runs of each model
 
 # %% tags=["hide-input"]

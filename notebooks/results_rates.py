@@ -1,8 +1,9 @@
 # ---
 # jupyter:
 #   switchlib:
-#     minutes: 6
+#     minutes: 5
 #     full:
+#       tolerance: 1.0e-3
 #       kon_values: [1, 2, 5, 15, 40, 100, 1000]
 #       kf_values: [0.1, 0.3, 1, 2, 5, 20, 100]
 #       sample_all: true
@@ -31,6 +32,7 @@ within = 0.2  # a scheme is safe if its rate is this close to the full network's
 sample_all = False  # whether to run FFS at every setting, or at the baseline alone
 rel_error = 0.12  # the standard error to ask for, as a share of the rate
 max_error = 0.25  # the largest to accept
+tolerance = 1e-2  # asked of the exact solver
 
 # %% tags=["hide-input"]
 from concurrent.futures import ThreadPoolExecutor
@@ -94,7 +96,7 @@ def sample(case):
 def solve(models):
     """The exact flip rate of each model, two at a time."""
     with ThreadPoolExecutor(2) as pool:
-        found = pool.map(lambda one: sl.solve(one, flip, tolerance=1e-2), models)
+        found = pool.map(lambda one: sl.solve(one, flip, tolerance=tolerance), models)
         return [solution.rate for solution in found]
 
 
@@ -403,7 +405,7 @@ book.say(f"""
 
 # %% tags=["solution"]
 slower = [0.001, 0.01, 0.1, 1]
-curve = pd.Series({k: sl.solve(book.switch_at("ED2", 5, k), flip, tolerance=1e-2).rate for k in slower})
+curve = pd.Series({k: sl.solve(book.switch_at("ED2", 5, k), flip, tolerance=tolerance).rate for k in slower})
 book.table(pd.DataFrame({"k_on": [f"{k:g}" for k in slower], "flip rate": curve.to_numpy()}), digits=2)
 assert curve.idxmax() > slower[0]
 book.say(rf"""
@@ -419,7 +421,7 @@ book.say(rf"""
 luck = {}
 for removal in [0.2, 0.25, 0.3]:
     pair = [sl.genetic_switch(name, mu=removal) for name in ["EO-ED1", "ED2"]]
-    lucky, sound = (sl.solve(model, flip, tolerance=1e-2).rate for model in pair)
+    lucky, sound = (sl.solve(model, flip, tolerance=tolerance).rate for model in pair)
     luck[removal] = lucky / sound
 book.table(pd.DataFrame({"μ": luck.keys(), "EO-ED1 ÷ ED2": luck.values()}), digits=2)
 assert max(luck.values()) / min(luck.values()) > 2
@@ -432,7 +434,7 @@ book.say("The two errors change with the parameters in different ways, so their 
 moved = {}
 for edge in [15, 5]:
     nearer = sl.Transition("lambda", a=-edge, b=edge)
-    moved[edge] = sl.solve(book.switch_at("ED2", 5, 5), nearer, tolerance=1e-2).rate / exact("ED2") - 1
+    moved[edge] = sl.solve(book.switch_at("ED2", 5, 5), nearer, tolerance=tolerance).rate / exact("ED2") - 1
 book.say(rf"""
     It rises by {moved[15]:.1%} at $\pm 15$ and by {moved[5]:.0%} at $\pm 5$. A run that gets as far as
     $\lambda = 15$ nearly always goes on to the peak. One that has only just crossed the valley may still turn back,
