@@ -10,7 +10,9 @@ from switchlib.markov.chain import Chain, Effort
 from switchlib.markov.occupation import Solver
 from switchlib.markov.state_set import Array
 
-EXPLICIT_WORK = 1e8  # multiplications, beyond which implicit steps are cheaper
+EXPLICIT_WORK = 2e9  # the most multiplications to spend on ticks of the explicit method's clock
+TICK_OVERHEAD = 10_000  # multiplications that one tick costs in Python, whatever the chain
+IMPLICIT_COST = 5_000  # ticks that cost as much as an implicit step
 MAX_BASIS = 60
 MAX_HALVINGS = 200
 BEST_ACCURACY = 1e-8  # Arnoldi's method subtracts
@@ -18,17 +20,23 @@ DIED_OUT = 1e-6  # a mode that one Euler step shrinks so much is gone, and its r
 
 
 def evolve(chain: Chain, start: Array, times: Array, effort: Effort) -> Array:
-    """The probability of each state (columns) at each of the sorted `times` (rows)."""
+    """The probability of each state (columns) at each of the sorted `times` (rows).
+
+    Explicit steps come first, since they are cheap while time is short. Implicit ones take over, and
+    do well on a distribution that spreads or settles, but badly on one that travels.
+    """
     totals = chain.totals
-    work_per_time = totals.max() * (chain.jumps.nnz + 10_000)
+    speed = totals.max()
+    affordable_ticks = EXPLICIT_WORK / (chain.jumps.nnz + TICK_OVERHEAD)
+    explicit_ticks = min(affordable_ticks, IMPLICIT_COST)
     known = {0.0: start}
     stops = sorted({*times} - {0.0})
     halvings = 0
     now = 0.0
     while stops:
         current = known[now]
-        is_early = work_per_time * stops[0] <= EXPLICIT_WORK
-        is_near = work_per_time * (stops[0] - now) <= EXPLICIT_WORK / 10
+        is_early = speed * stops[0] <= explicit_ticks
+        is_near = speed * (stops[0] - now) <= affordable_ticks / 200
         if is_early or is_near:
             reached = [_uniformised(chain, totals, current, stops[0] - now)]
         else:
@@ -39,6 +47,7 @@ def evolve(chain: Chain, start: Array, times: Array, effort: Effort) -> Array:
             now = stops[len(reached) - 1]
             stops = stops[len(reached) :]
         elif (halvings := halvings + 1) < MAX_HALVINGS:
+            explicit_ticks = affordable_ticks
             stops.insert(0, now + (stops[0] - now) / 32)
         else:
             raise LimitError(

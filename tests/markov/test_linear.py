@@ -51,10 +51,19 @@ def test_stationary_distributions_match_a_dense_solver(method):
 @pytest.mark.parametrize("explicit_work", [0, 1e12])
 def test_evolution_matches_the_matrix_exponential(method, explicit_work, monkeypatch):
     monkeypatch.setattr(evolution, "EXPLICIT_WORK", explicit_work)
+    monkeypatch.setattr(evolution, "IMPLICIT_COST", np.inf)
     chain, generator = grid_chain(6, 0.01, 20)
     times, start = np.array([0, 0.5, 2, 2, 100]), np.eye(36)[0]
     expected = [start @ linalg.expm(t * generator) for t in times]
     assert evolution.evolve(chain, start, times, method) == pytest.approx(np.array(expected), abs=1e-7)
+
+
+def test_implicit_steps_keep_small_chances_right_though_little_accuracy_is_asked(monkeypatch):
+    monkeypatch.setattr(evolution, "EXPLICIT_WORK", 0)
+    chain, generator = grid_chain(10, 1e-6, 20)
+    start = np.eye(100)[0]
+    (found,) = evolution.evolve(chain, start, np.array([2.0]), Effort(accuracy=1e-2, memory=1e9))
+    assert found == pytest.approx(start @ linalg.expm(2 * generator), abs=1e-8)
 
 
 def test_elimination_keeps_relative_precision_over_hundreds_of_decades():
