@@ -477,7 +477,7 @@ def measure(case):
 
 
 grid = pd.MultiIndex.from_product([["ORN", *schemes], kf_values, kon_values])
-kf_line = sorted({0.1, 100, *kf_values})  # the full network alone, for the next section
+kf_line = sorted({0.1, 1, 100, *kf_values})  # the full network alone, for the next section
 kon_line = sorted({1, 100, *kon_values})
 on_lines = [("ORN", kf, 5) for kf in kf_line] + [("ORN", 5, kon) for kon in kon_line]
 cases = list(dict.fromkeys(book.distinct_case(*point) for point in [*grid, *on_lines]))
