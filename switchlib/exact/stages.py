@@ -1,6 +1,5 @@
 """Carry a distribution through a whole protocol: fire the events of an instant, cross a stage, and so on."""
 
-from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -21,6 +20,7 @@ from switchlib.models.start import Start
 
 MAX_STAGES = 10**6  # each takes milliseconds
 PACE_STAGES = 1_000  # so many take seconds, and their pace shows how many are to come
+ON_TRUST = 0.05  # of the most stages: minutes' worth, crossed in the hope that a dense train ends
 MARGIN = 0.02  # of the tolerance; tails are cheap to keep, and means feel what is lost there
 ATTAINABLE = 1e-5  # rounding may leave so much error over many stages, whatever the tolerance
 KEPT_SPACES = 3  # so that a protocol that comes back to its settings finds their states again
@@ -38,6 +38,14 @@ class Limits(NamedTuple):
     max_stages: int = MAX_STAGES
 
 
+class _Mark(NamedTuple):
+    """After so many `stages`, the time and the values of the protocol's moments."""
+
+    stages: int
+    time: float
+    moments: Array
+
+
 def carry_through(
     model: Model, start: Start, times: Array, limits: Limits, report: Callable[[str], None], goal: Tree = 0.0
 ) -> tuple[list[Ensemble], float]:
@@ -50,7 +58,7 @@ def carry_through(
     spaces = _Spaces(model, protocol, limits.max_memory)
     ensemble = _at_start(protocol, start)
     found: list[Ensemble] = []
-    beginnings: deque[float] = deque(maxlen=PACE_STAGES + 1)  # of the latest stages
+    mark = _Mark(0, 0.0, np.zeros(0))
     now = 0.0
     stages = 0
     error = 0.0
@@ -66,9 +74,11 @@ def carry_through(
         ensemble = Firing(protocol, now, limits.max_memory, just_after=True).fire_all(ensemble)
 
         # The stage that follows: how long it lasts, and how much it may lose.
-        beginnings.append(now)
-        _check_pace(beginnings, times[-1], limits.max_stages)
         inside, end = protocol.stage_after(now, ensemble.columns)
+        if stages % PACE_STAGES == 0:
+            earlier = mark
+            mark = _Mark(stages, now, protocol.moments_at(inside, ensemble.columns))
+            _check_pace(earlier, mark, times[-1], limits.max_stages)
         ahead = times[len(found) :]
         within = ahead[ahead < end * (1 - ROUNDING)]
         stop = end if len(within) < len(ahead) else times[-1]
@@ -97,17 +107,24 @@ def carry_through(
         now = end
 
 
-def _check_pace(beginnings: Sequence[float], last_time: float, max_stages: int) -> None:
-    """Refuse pulses or events that come so thickly that too many stages are left."""
-    if len(beginnings) <= PACE_STAGES:
+def _check_pace(earlier: _Mark, mark: _Mark, last_time: float, max_stages: int) -> None:
+    """Refuse pulses or events that come so thickly that they would need too many stages.
+
+    A moment that has not moved between the marks may end the train, so one that is near is waited for.
+    """
+    if mark.time == earlier.time:
         return
-    now = beginnings[-1]
-    needed = PACE_STAGES * (last_time - now) / (now - beginnings[0])
-    if needed > max_stages:
+    pace = PACE_STAGES / (mark.time - earlier.time)
+    needed = mark.stages + pace * (last_time - mark.time)
+    standing = np.intersect1d(earlier.moments, mark.moments)
+    possible_end = standing[standing > earlier.time].min(initial=last_time)
+    may_end_soon = mark.stages + pace * (possible_end - mark.time) <= ON_TRUST * max_stages
+    if needed > max_stages and not may_end_soon:
         raise LimitError(
-            f"At the pace of its pulses and events near time {now:.6g}, the model would need about "
+            f"At the pace of its pulses and events near time {mark.time:.6g}, the model would need about "
             f"{needed:.0e} stages to get to time {last_time:g}. Use longer pulses or earlier times, or put "
-            "their mean in their place."
+            "their mean in their place. If the train ends at a time T, write min(time, T) for the time in "
+            "its law, or add time < T to its event's condition."
         )
 
 

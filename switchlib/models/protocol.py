@@ -152,6 +152,11 @@ class Protocol:
         watch, edge = _as_threshold(as_binary)
         return replace(self.widened(slots), rules=rules, moments=moments, watch=watch, edge=edge, goal=goal)
 
+    def moments_at(self, time: float, known: Mapping[str, Any]) -> Array:
+        """The values of all the moments, as they stand at a `time` for runs with the `known` columns."""
+        columns = {**known, TIME: time}
+        return np.concatenate([[], *(np.ravel(evaluate(moment, columns)) for moment in self.moments)])
+
     def stage_after(self, now: float, known: Mapping[str, Any]) -> tuple[float, float]:
         """A time inside the stage that begins `now`, and its end, for runs with the `known` columns."""
         soonest = now * (1 + ROUNDING)
@@ -159,8 +164,7 @@ class Protocol:
         end = np.inf
         is_first_look = True
         while True:
-            at_inside = {**known, TIME: inside}
-            moments = np.concatenate([[end], *(np.ravel(evaluate(m, at_inside)) for m in self.moments)])
+            moments = np.append(self.moments_at(inside, known), end)
             earliest = float(moments[moments > soonest].min())
             if earliest == end and not is_first_look:
                 return inside, end

@@ -165,8 +165,9 @@ def test_a_formula_that_raises_the_mean_of_a_burst_names_the_remedy(call):
     [
         birth(law="1e12*time - floor(1e12*time) < 0.5"),
         birth(Event("tick", when="time > k", set={"k": "k + 1e-9"}), law="0"),
+        birth(Event("halve", every=0.1, set={"X": "floor(X/2)"}), law="1e6*time - floor(1e6*time) < 0.5"),
     ],
-    ids=["pulses", "an event that moves its own moment"],
+    ids=["pulses", "an event that moves its own moment", "pulses between rarer events"],
 )
 def test_the_solver_gives_up_on_a_train_of_stages_without_end(model, monkeypatch):
     monkeypatch.setattr(stages, "PACE_STAGES", 10)
@@ -177,3 +178,23 @@ def test_the_solver_gives_up_on_a_train_of_stages_without_end(model, monkeypatch
 def test_stages_that_are_short_but_few_enough_are_crossed(monkeypatch):
     monkeypatch.setattr(stages, "PACE_STAGES", 4)
     assert sl.solve(birth(law="floor(10*time)"), times=[1]).error < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("model", "mean"),
+    [
+        (birth(law="1e5*(1e5*min(time, 12e-5) - floor(1e5*min(time, 12e-5)) > 0.5)"), 6),
+        (
+            birth(
+                Event("tick", when="time > k - 1 and time < 12.5e-5", set={"k": "k + 1e-5", "X": "X + 1"}),
+                law="0",
+            ),
+            13,
+        ),
+    ],
+    ids=["pulses", "an event that moves its own moment"],
+)
+def test_a_dense_train_that_ends_early_is_crossed(model, mean, monkeypatch):
+    monkeypatch.setattr(stages, "PACE_STAGES", 5)
+    counts = sl.solve(model, times=[1000]).relaxation("X")
+    assert float((counts * counts["X"]).sum()) == pytest.approx(mean, rel=1e-5)
