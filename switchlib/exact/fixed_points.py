@@ -46,10 +46,12 @@ def _scattered(starts: int, counts: Array) -> Array:
 
 
 def _search(network: Network, laws: RateLaws, starts: Array, below_zero: float) -> FixedPoints:
-    ends = newton(laws, starts, network.initial_state.astype(float))
+    origin = network.initial_state.astype(float)
+    ends = newton(laws, starts, origin)
     counts = ends.counts
     allowed = ACCEPTED + below_zero * ends.is_pinned
-    is_at_rest = (ends.last_step < allowed) & np.isfinite(ends.jacobians).all(axis=(1, 2))
+    is_at_rest = (ends.last_step < allowed) | _is_extinct(laws, ends, origin)
+    is_at_rest &= np.isfinite(ends.jacobians).all(axis=(1, 2))
     found: list[int] = []
     for start in np.flatnonzero(is_at_rest).tolist():
         if not np.isclose(counts[start], counts[found], rtol=SAME, atol=SAME).all(axis=1).any():
@@ -60,6 +62,15 @@ def _search(network: Network, laws: RateLaws, starts: Array, below_zero: float) 
     is_neutral = np.any(np.abs(growth) <= NEUTRAL * fastest, axis=1)
     is_flat = np.any(np.abs(_scaled_growth(laws, ends, found)) <= FLAT, axis=1)
     return FixedPoints(counts[found], growth, is_isolated=~(is_neutral & is_flat))
+
+
+def _is_extinct(laws: RateLaws, ends: Ends, origin: Array) -> Array:
+    """Whether nothing fires at each end. On a line of such states, Newton's step may balance no equation."""
+    counts = np.where(ends.counts < ACCEPTED, 0, ends.counts)
+    with np.errstate(all="ignore"):
+        is_still = np.all(laws.rates(counts) == 0, axis=1)
+    keeps_totals = np.all(np.abs((origin - counts) @ ends.frame.remainder) < SAME, axis=1)
+    return is_still & keeps_totals
 
 
 def _scaled_growth(laws: RateLaws, ends: Ends, rows: list[int]) -> Array:

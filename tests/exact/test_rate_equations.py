@@ -143,3 +143,10 @@ def test_a_count_that_runs_away_leaves_no_fixed_point_where_its_partner_is_nearl
         ["-> B + C; 3.5", "B + C -> ; 80*B*C", "B -> ; B"],
     ):
         assert sl.RateEquations(network(*lines)).fixed_points(starts=40).empty
+
+
+def test_a_line_of_states_in_which_nothing_fires_is_found():
+    model = network("2 B -> B; 4.8*B**2", "B -> A + B; 0.018*B")
+    points = sl.RateEquations(model).fixed_points(starts=10)
+    assert len(points) > 1
+    assert points["B"].max() < 1e-7
