@@ -43,7 +43,7 @@ class Standalone:
     def __init__(self, model: ReducedModel, table_range: Any, span: int) -> None:
         full = model.network
         self.model = model
-        averager = model._averager
+        averager = model.averager
         self.separation = averager.separation
         self.targets = model.protocol.targets if model.protocol else set()
         self.moving = [name for name in model.variables if name in {*model.slow_variables, *self.targets}]

@@ -61,7 +61,8 @@ class Recipe:
         if math.comb(largest + len(self.yields), largest) - 1 > MAX_SIZES:
             raise ValueError(
                 f"The bursts {self.trigger.name!r}, with a mean of {mean:g}, need more than {MAX_SIZES:,} "
-                f"reactions at tail={self.tail:g}. Raise tail= in replace_by_bursts or geometric_burst."
+                f"reactions at tail={self.tail:g}. Raise tail= in compare, replace_by_bursts or "
+                "geometric_burst."
             )
         return largest
 

@@ -27,10 +27,10 @@ class _Budgeted(ReducedModel):
 
     def __init__(self, model: ReducedModel, max_work: float, token: str) -> None:
         budget = Budget(max_work)
-        averager = Averager(model._averager.separation, model.averages, budget)
+        averager = Averager(model.averager.separation, model.averages, budget)
         jumps = replace(model.jumps, averages=averager.means_in(model.laws))
         self._set(**vars(model))
-        self._set(jumps=jumps, _averager=averager, _plain=model, _budget=budget, _token=token)
+        self._set(jumps=jumps, averager=averager, _plain=model, _budget=budget, _token=token)
         if protocol := model.protocol:
             means = staged_means(averager, protocol.jumps.laws, list(protocol.slots))
             self._set(protocol=replace(protocol, jumps=replace(protocol.jumps, averages=means)))

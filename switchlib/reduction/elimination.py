@@ -89,8 +89,8 @@ class ReducedModel(Model):
     guard: bool
     weights: Array
     slow_variables: tuple[str, ...]
+    averager: Averager
     _separation: Separation
-    _averager: Averager
 
     def __init__(self, network: Network, fast: Iterable[str], averages: str, guard: bool) -> None:
         if not isinstance(network, Network):
@@ -120,7 +120,7 @@ class ReducedModel(Model):
             changes=separation.changes[kept],
             initial_state=separation.weights @ network.initial_state,
             _separation=separation,
-            _averager=Averager(separation, self.averages),
+            averager=Averager(separation, self.averages),
         )
         laws = []
         channels = []
@@ -132,7 +132,7 @@ class ReducedModel(Model):
                 laws.append(self._law(j, network.laws[j]))
                 channels.append(self._channel(j))
         self._set(laws=tuple(laws), channels=tuple(channels))
-        means = self._averager.means_in(laws)
+        means = self.averager.means_in(laws)
         # The guard, not an error, deals with missing reactants.
         jumps = Jumps(self.variables, self.channels, self.changes, self.laws, means, allows_negative=True)
         self._set(jumps=jumps)
@@ -148,7 +148,7 @@ class ReducedModel(Model):
     def _plan(self, full: Protocol, kept: list[int]) -> None:
         """Reduce the network's protocol. Its slots are constants to the fast reactions."""
         laws = tuple(self._law(j, full.jumps.laws[j]) for j in kept)
-        jumps = replace(self.jumps, laws=laws, averages=staged_means(self._averager, laws, list(full.slots)))
+        jumps = replace(self.jumps, laws=laws, averages=staged_means(self.averager, laws, list(full.slots)))
         rules = tuple(slow_rule(rule, self._separation) for rule in full.rules)
         signed = tuple(compress(self.variables, self.weights.min(axis=1) < 0))
         protocol = replace(full, jumps=jumps, slots={}, rules=rules, signed=signed)
@@ -203,7 +203,7 @@ class ReducedModel(Model):
         if self.protocol:
             return self._staged_average(self.protocol, given, states)
         tree = self._exact_or_averaged(given)
-        return self.jumps.values([tree], self.as_states(states), self._averager.means_in([tree]))[:, 0]
+        return self.jumps.values([tree], self.as_states(states), self.averager.means_in([tree]))[:, 0]
 
     def _staged_average(self, protocol: Protocol, given: Tree, states: Any) -> Array:
         assert self.network.protocol
@@ -211,7 +211,7 @@ class ReducedModel(Model):
         given = self.network.protocol.with_slots(given, slots)
         tree = self._exact_or_averaged(given)
         jumps = protocol.widened(slots).jumps
-        means = staged_means(self._averager, [tree], list(slots))
+        means = staged_means(self.averager, [tree], list(slots))
         read = {*names(tree), *(jumps.variables[column] for group in means for column in group.columns)}
         needed = {name: slots[name] for name in read.intersection(slots)}
         known = self.as_columns(states, list(needed.values()))

@@ -177,7 +177,7 @@ def test_replacing_a_parameter_is_the_same_as_eliminating_anew(changed, averages
 def test_a_sweep_frees_each_model_without_the_cycle_collector():
     model = sl.genetic_switch("EO-ED2")
     model.average("sqrt(A*B) + sqrt(A)", model.initial_state)
-    kept = [model, model.network, model._averager.cache, model._separation.groups[0].binding.partition]
+    kept = [model, model.network, model.averager.cache, model._separation.groups[0].binding.partition]
     references = [weakref.ref(part) for part in kept]
     gc.disable()
     try:
