@@ -46,6 +46,26 @@ function keepPunctuationWithMaths() {
   }
 }
 
+// Code breaks at its spaces. A short phrase should not, and a word that might not fit on a line has to.
+function breakCodeByLength() {
+  const shortPhrase = 12; // characters, which fit in a table's column on a phone
+  const longWord = 28; // and in an indented list
+  for (const code of document.querySelectorAll("article code.literal")) {
+    code.classList.toggle("book-short", code.textContent.length <= shortPhrase);
+    for (const word of code.children) word.classList.toggle("book-long", word.textContent.length > longWord);
+  }
+}
+
+function keepQuantitiesWhole() {
+  const quantity = /\d (× 10|([µμm]?s|[MG]B)\b)/g;
+  for (const paragraph of document.querySelectorAll("article p")) {
+    for (const node of paragraph.childNodes) {
+      if (node.nodeType !== Node.TEXT_NODE) continue;
+      node.data = node.data.replace(quantity, (found) => found.replaceAll(" ", "\u00a0"));
+    }
+  }
+}
+
 // Sphinx ranks any function above any page. A page that is named after the query should lead.
 function rankPagesByName() {
   if (!window.Scorer) return;
@@ -65,5 +85,7 @@ document.addEventListener("DOMContentLoaded", () => {
   closeDrawersOnLinks();
   hintAtScrolling();
   keepPunctuationWithMaths();
+  breakCodeByLength();
+  keepQuantitiesWhole();
   rankPagesByName();
 });

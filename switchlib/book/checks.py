@@ -75,7 +75,8 @@ def check(
 
     Examples
     --------
-    >>> check("Figure 3", [1.02, 0.5], [0.03, 0.2], [1, 1], replicas=64).tested.tolist()
+    >>> result = check("Figure 3", [1.02, 0.5], [0.03, 0.2], [1, 1], replicas=64)
+    >>> result.tested.tolist()
     [True, False]
     """
     if name not in CHECKS:

@@ -1,5 +1,6 @@
 """Draw a comparison. Only `Comparison.plot` imports this, so the library does not load matplotlib."""
 
+import textwrap
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -19,6 +20,7 @@ BAND: dict[str, Any] = {"color": "#009E73", "alpha": 0.15, "linewidth": 0}
 GREY = "0.85"
 VISIBLE = 1e-3  # of the probability is left out at either end of the axis
 MOST_POINTS = 120  # of a distribution; more are merged, or a sample would show mostly noise
+LABEL_WIDTH = 22  # characters to a line, which leaves two thirds of the figure to the errors
 
 
 def plot(result: Comparison) -> Figure:
@@ -28,7 +30,9 @@ def plot(result: Comparison) -> Figure:
         name: {"color": COLOURS[i % len(COLOURS)], "marker": MARKERS[i % len(MARKERS)], "markersize": 5}
         for i, name in enumerate(rows.index)
     }
-    height = 0.9 + 0.42 * len(rows) if len(rows) else 0.01
+    labels = [_label(str(name), row) for name, row in rows.iterrows()]
+    lines = max((len(label.splitlines()) for label in labels), default=0)
+    height = 0.9 + 0.2 * (lines + 0.6) * len(rows) if len(rows) else 0.01
     figure = plt.figure(figsize=(6, 2.8 + height), layout="constrained")
     grid = figure.add_gridspec(2, height_ratios=[2.8, height])
     upper, lower = map(figure.add_subfigure, [grid[0], grid[1]])
@@ -41,6 +45,7 @@ def plot(result: Comparison) -> Figure:
         top.legend(loc="lower right", bbox_to_anchor=(1, 0.95), frameon=False)
     if len(rows):
         panels = lower.subplots(1, 2 if result.transition else 1, sharey=True, squeeze=False)[0]
+        panels[0].set_yticks(range(len(rows)), labels, parse_math=False)
         _errors(panels, result, styles)
     return figure
 
@@ -102,15 +107,13 @@ def _errors(panels: Any, result: Comparison, styles: dict[str, Any]) -> None:
                 row[column], i, xerr=MARGIN * row[f"{column}_error"], **styles[name], **fill
             )
             drawn.lines[0].set_clip_on(column == "ratio")  # a distance of 0 keeps its whole marker
-    labels = [_label(str(name), row) for name, row in rows.iterrows()]
-    panels[0].set_yticks(range(len(rows)), labels, parse_math=False, fontsize="x-small")
     _distance_axis(panels[0], rows, result.tolerance)
     if result.transition:
         _ratio_axis(panels[1], rows["ratio"], result.tolerance)
         panels[1].set_xlabel(result.summary().columns[-1])
     if not rows[["distance_against", "rate_against"]].isin(["", FULL]).all(axis=None):
         words = "* Hollow markers are against a less reduced model, not the full network."
-        panels[0].figure.supxlabel(words, fontsize="x-small")
+        panels[0].figure.supxlabel(words, fontsize="small")
     for axes in panels:
         axes.grid(axis="y", color="0.92")
 
@@ -118,8 +121,8 @@ def _errors(panels: Any, result: Comparison, styles: dict[str, Any]) -> None:
 def _label(name: str, row: pd.Series) -> str:
     verdict, _, against = row["verdict"].partition(" against ")
     mark = "*" if against else ""
-    speed = f", speed-up {row['speed_up']:,.1f}" if row["speed_up"] > 0 else ""
-    return f"{name[:40]}\n{verdict}{mark}{speed}"
+    speed = f"\nspeed-up {row['speed_up']:,.1f}" if row["speed_up"] > 0 else ""
+    return f"{textwrap.fill(name[:40], LABEL_WIDTH)}\n{verdict}{mark}{speed}"
 
 
 def _distance_axis(axes: Axes, rows: pd.DataFrame, tolerance: float) -> None:

@@ -33,7 +33,8 @@ class RateEquations:
     --------
     >>> import switchlib as sl
     >>> points = sl.RateEquations(sl.genetic_switch()).fixed_points()
-    >>> points.sort_values("lambda")[["lambda", "stable"]].round(1).abs().values.tolist()
+    >>> points = points.sort_values("lambda")
+    >>> points[["lambda", "stable"]].round(1).abs().values.tolist()
     [[27.4, True], [0.0, False], [27.4, True]]
     >>> course = sl.RateEquations(sl.genetic_switch("ED2")).integrate([1000])
     >>> print(f"{course['lambda'].item():.1f}")

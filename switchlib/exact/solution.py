@@ -228,7 +228,8 @@ class Solution:
         Examples
         --------
         >>> import switchlib as sl
-        >>> exact = sl.solve(sl.genetic_switch("ED2"), sl.Transition("lambda", a=-25, b=25))
+        >>> flip = sl.Transition("lambda", a=-25, b=25)
+        >>> exact = sl.solve(sl.genetic_switch("ED2"), flip)
         >>> print(f"{exact.sensitivity('rate').sel(parameter='mu'):.2f}")
         11.00
         >>> print(f"{exact.sensitivity('rate', by='reaction').sum():.4f}")

@@ -66,7 +66,8 @@ def solve(
     Examples
     --------
     >>> import switchlib as sl
-    >>> exact = sl.solve(sl.genetic_switch("ED2"), sl.Transition("lambda", a=-25, b=25))
+    >>> flip = sl.Transition("lambda", a=-25, b=25)
+    >>> exact = sl.solve(sl.genetic_switch("ED2"), flip)
     >>> print(f"{exact.rate:.3e}")
     9.995e-06
     >>> int(abs(exact.distribution("lambda").idxmax()))

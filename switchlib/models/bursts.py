@@ -211,7 +211,8 @@ def geometric_burst(name: str, species: str, propensity: Law, *, mean: Law, tail
     >>> burst[1].equation, burst[1].propensity
     ('-> 2 A', '0.128*(k/(1 + B))')
     >>> import switchlib as sl
-    >>> net = sl.Network(geometric_burst("make", "A", 1, mean="b"), parameters={"b": 4})
+    >>> burst = geometric_burst("make", "A", 1, mean="b")
+    >>> net = sl.Network(burst, parameters={"b": 4})
     >>> len(net.reactions), len(net.replace(parameters={"b": 8}).reactions)
     (61, 117)
     """

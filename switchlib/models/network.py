@@ -59,7 +59,10 @@ class Network(Model):
     Examples
     --------
     >>> net = Network(
-    ...     [Reaction("make", "-> A", "k"), Reaction("pair", "2 A <-> A2", k=("kf", "kb"))],
+    ...     [
+    ...         Reaction("make", "-> A", "k"),
+    ...         Reaction("pair", "2 A <-> A2", k=("kf", "kb")),
+    ...     ],
     ...     parameters={"k": 1, "kf": 5, "kb": "kf / 2"},
     ...     initial={"A": 4},
     ... )

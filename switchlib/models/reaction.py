@@ -51,7 +51,8 @@ class Reaction:
 
     Examples
     --------
-    >>> [channel.name for channel in Reaction("pair", "2 A <-> A2", k=("kf", "kb")).channels]
+    >>> pair = Reaction("pair", "2 A <-> A2", k=("kf", "kb"))
+    >>> [channel.name for channel in pair.channels]
     ['pair.forward', 'pair.reverse']
     """
 

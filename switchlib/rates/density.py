@@ -55,9 +55,11 @@ def ffs_distribution(
     --------
     >>> import switchlib as sl
     >>> flip = sl.Transition("lambda", a=-25, b=25)
-    >>> density = sl.ffs_distribution(sl.genetic_switch("ED2"), flip, rel_error=0.02, rng=1)
+    >>> switch = sl.genetic_switch("ED2")
+    >>> density = sl.ffs_distribution(switch, flip, rel_error=0.02, rng=1)
     >>> valley = density.sel({"lambda": 0})
-    >>> bool(abs(valley["probability"] - 4.407e-5) < 4 * valley["stderr"])  # the exact value
+    >>> exact = 4.407e-5
+    >>> bool(abs(valley["probability"] - exact) < 4 * valley["stderr"])
     True
     """
     check_model(model)

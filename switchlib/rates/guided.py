@@ -130,7 +130,8 @@ def guided_rate(
     >>> full, guide = sl.genetic_switch("ORN"), sl.genetic_switch("ED2")
     >>> flip = sl.Transition("lambda", a=-25, b=25)
     >>> result = sl.guided_rate(full, flip, guide=guide, rel_error=0.02, rng=1)
-    >>> abs(result.rate - 8.759e-6) < 4 * result.stderr  # the full network's exact rate, not the guide's
+    >>> exact = 8.759e-6  # the full network's rate, not the guide's
+    >>> abs(result.rate - exact) < 4 * result.stderr
     True
     """
     check_model(model)

@@ -51,10 +51,9 @@ def eliminate(
     Examples
     --------
     >>> import switchlib as sl
-    >>> net = sl.Network(
-    ...     [sl.Reaction("pair", "2 A <-> A2", k=(5, 5)), sl.Reaction("decay", "A ->", k=0.3)],
-    ...     initial={"A": 2},
-    ... )
+    >>> pair = sl.Reaction("pair", "2 A <-> A2", k=(5, 5))
+    >>> decay = sl.Reaction("decay", "A ->", k=0.3)
+    >>> net = sl.Network([pair, decay], initial={"A": 2})
     >>> reduced = sl.eliminate(net, fast=["pair"])
     >>> reduced.slow_variables
     ('A + 2*A2',)

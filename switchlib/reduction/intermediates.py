@@ -67,7 +67,7 @@ def replace_by_bursts(network: Network, species: str | Iterable[str], *, tail: f
     >>> bursty = sl.replace_by_bursts(gene, "m")
     >>> bursty.species, bursty.parameter_definitions["burst_size_m"]
     (('P',), 'k/g')
-    >>> round(sl.solve(bursty).mean("(P - 8)**2"), 1)  # the variance is 1 + 4 times the mean
+    >>> round(sl.solve(bursty).mean("(P - 8)**2"), 1)  # (1 + 4) times the mean
     40.0
     """
     if not isinstance(network, Network):

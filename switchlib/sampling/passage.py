@@ -48,7 +48,8 @@ def first_passage_times(
     --------
     >>> import switchlib as sl
     >>> birth = sl.Network([sl.Reaction("birth", "-> X", k=1)])
-    >>> passages = sl.first_passage_times(birth, sl.Transition("X", b=1000), runs=2, max_time=5, rng=1)
+    >>> far = sl.Transition("X", b=1000)
+    >>> passages = sl.first_passage_times(birth, far, runs=2, max_time=5, rng=1)
     >>> passages["reached"].values.tolist(), passages["time"].values.tolist()
     ([False, False], [5.0, 5.0])
     """

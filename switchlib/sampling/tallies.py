@@ -41,7 +41,8 @@ def histogram(
     --------
     >>> import switchlib as sl
     >>> decay = sl.Network([sl.Reaction("decay", "X ->", k=1)], initial={"X": 3})
-    >>> sl.histogram(decay, "X", 10, burn_in=100, rng=1).mean("run").to_series().to_dict()
+    >>> shares = sl.histogram(decay, "X", 10, burn_in=100, rng=1)
+    >>> shares.mean("run").to_series().to_dict()
     {0: 1.0}
     """
     check_model(model)

@@ -46,6 +46,18 @@ async () => {
   const fits = (e) => formula(e)?.offsetWidth <= e.clientWidth && !fillsTheLine(e);
   report("needless scrollbar", all(".math").filter((e) => overflows(e) && fits(e)).map((e) => e.textContent));
 
+  const losesPunctuation = (code) => {
+    if (code.querySelector(".book-long")) return false; // it may fill the line
+    const next = code.nextSibling;
+    if (!code.offsetWidth || !/^[.,;:)]/.test(next?.data ?? "")) return false;
+    const mark = new Range();
+    mark.setStart(next, 0);
+    mark.setEnd(next, 1);
+    const box = mark.getBoundingClientRect();
+    return box.top + box.height / 2 > code.getBoundingClientRect().bottom;
+  };
+  report("stray punctuation", all("article code").filter(losesPunctuation).map((e) => e.textContent));
+
   // The hints follow the layout, which opening the folded cells has changed.
   for (let frame = 0; frame < 2; frame++) await new Promise(requestAnimationFrame);
   const isCut = (e) => overflows(e) && e.scrollWidth > e.clientWidth + 1;

@@ -149,6 +149,23 @@ def test_the_api_page_has_an_entry_for_each_attribute_and_no_private_type(tab):
     assert re.findall(r".*(?:\b_[A-Z]|dtype\[).*", tab.inner_text("article")) == []
 
 
+def test_the_api_page_has_plain_defaults_and_says_a_shared_description_once(tab):
+    tab.goto((SITE / "reference" / "api.html").as_uri())
+    signatures = " ".join(tab.locator("dt.sig").all_text_contents())
+    assert re.findall(r"<factory>|\d0{5,}", signatures) == []
+    assert "set={}" in signatures
+    assert "max_memory=2e9" in signatures
+    [entry] = tab.locator("dl.py li", has_text="Dimers form at").all_inner_texts()
+    assert entry.startswith("kf (float), kb (float)")
+
+
+def test_the_api_pages_examples_fit_a_wide_screen(tab):
+    tab.set_viewport_size({"width": 1280, "height": 800})
+    tab.goto((SITE / "reference" / "api.html").as_uri())
+    cut = "blocks => blocks.filter(e => e.scrollWidth > e.clientWidth).map(e => e.textContent)"
+    assert tab.locator("article pre").evaluate_all(cut) == []
+
+
 MATHJAX = '<script src="{site}/_static/mathjax/tex-chtml.js"></script>'
 STUCK_SLIDER = '<div class="book-slider"><input type="range" aria-label="k"></div>'
 CRAMPED = '<p class="math" style="overflow-x: auto; width: 90px"><mjx-container>x</mjx-container>{}</p>'
@@ -177,6 +194,7 @@ WIDE_EQUATION = (
         ("warning", '<div class="cell_output"><pre>a.py:1: UserWarning: few runs</pre></div>'),
         ("debris", '<div class="cell_output"><pre> 40%|####  | 4/10</pre></div>'),
         ("too wide", '<p style="width: 500px">a</p>'),
+        ("stray punctuation", '<p style="width: 0"><code style="display: inline-block">a</code>, b</p>'),
         ("needless scrollbar", CRAMPED.format('<b style="display: block; width: 99px">y</b>')),
         ("cut off with no hint", WIDE_TABLE),
         ("cut off with no hint", WIDE_EQUATION.format("x" * 300)),

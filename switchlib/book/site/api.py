@@ -1,6 +1,7 @@
 """The API page: examples that run by themselves, and a plain form of the page for JupyterLab."""
 
 import ast
+import dataclasses
 import doctest
 import importlib
 import inspect
@@ -27,6 +28,16 @@ def _complete(example: re.Match[str]) -> str:
         if names := sorted(missing.intersection(importlib.import_module(module).__all__)):
             imports += f"{prompt} from {module} import {', '.join(names)}\n"
     return imports + example[0]
+
+
+def with_plain_defaults(signature: str, value: Any) -> str:
+    """Write a dataclass's ``<factory>`` as what it makes, and a long row of zeros as a power of ten."""
+    for field in dataclasses.fields(value) if dataclasses.is_dataclass(value) else ():
+        if field.default_factory is not dataclasses.MISSING:
+            default = repr(field.default_factory())
+            signature = signature.replace("<factory>", default, 1)  # both are in the order of the fields
+    signature = re.sub(r"(?<![\w.])([1-9])(0{5,})\.0\b", lambda m: f"{m[1]}e{len(m[2])}", signature)
+    return re.sub(r"(?<![\w.])1(0{5,})(?![\w.])", lambda m: f"10**{len(m[1])}", signature)
 
 
 def api_as_markdown(page: str) -> str:
@@ -64,4 +75,5 @@ def _signature(value: Any) -> str:
         parameters = inspect.signature(value).parameters.values()
     except (TypeError, ValueError):  # a property, or an exception
         return ""
-    return str(inspect.Signature([p.replace(annotation=p.empty) for p in parameters if p.name != "self"]))
+    untyped = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
+    return with_plain_defaults(str(inspect.Signature(untyped)), value)

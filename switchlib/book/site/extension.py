@@ -3,6 +3,7 @@
 import base64
 import html
 import re
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,12 @@ from sphinx.addnodes import desc_annotation
 from sphinx.application import Sphinx
 from sphinx.util.typing import stringify_annotation
 
-from switchlib.book.site.api import with_imports
+from switchlib.book.site.api import with_imports, with_plain_defaults
 from switchlib.book.site.install import install_advice, repository
 from switchlib.book.site.sources import DOWNLOADS
 
 _LAST = 900  # Sphinx calls listeners in the order of such numbers, and the default is 500
+_DASH = " \N{EN DASH} "  # between a parameter and its description
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
@@ -24,6 +26,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("autodoc-process-docstring", _mend_docstring, _LAST)
     app.connect("autodoc-process-signature", _simplify_parameters, _LAST)
     app.connect("doctree-read", _simplify_attributes)
+    app.connect("doctree-read", _join_shared_descriptions)
     app.connect("doctree-read", _index_page_name)
     for change in (_drop_thebe, _embed_download, _offer_the_library):
         app.connect("html-page-context", change, _LAST)
@@ -37,10 +40,25 @@ def _mend_docstring(app: Sphinx, kind: str, name: str, value: Any, options: Any,
     lines[:] = text.split("\n")
 
 
-def _simplify_parameters(app: Sphinx, kind: str, name: str, *_: Any) -> None:
+def _simplify_parameters(
+    app: Sphinx, kind: str, name: str, value: Any, options: Any, signature: str | None, returns: str | None
+) -> tuple[str | None, str | None]:
     annotations = app.env.temp_data.get("annotations", {}).get(name, {})
     for parameter, annotation in annotations.items():
         annotations[parameter] = _plain_type(annotation)
+    return signature and with_plain_defaults(signature, value), returns
+
+
+def _join_shared_descriptions(app: Sphinx, doctree: nodes.document) -> None:
+    """Sphinx repeats the description of ``kf, kb`` for each name. List the names before one copy."""
+    for field in doctree.findall(nodes.field_body):
+        entries = [item[0] for item in field.findall(nodes.list_item)]
+        for first, second in pairwise(entries):
+            description = first.astext().partition(_DASH)[2]
+            if description and description == second.astext().partition(_DASH)[2]:
+                names = first[: first.index(nodes.Text(_DASH))]
+                second[:0] = [*names, nodes.Text(", ")]
+                first.parent.parent.remove(first.parent)
 
 
 def _simplify_attributes(app: Sphinx, doctree: nodes.document) -> None:
@@ -50,11 +68,11 @@ def _simplify_attributes(app: Sphinx, doctree: nodes.document) -> None:
 
 
 def _plain_type(annotation: str) -> str:
-    """Put back the names that Python has expanded into NumPy's private types."""
+    """Put back the names that Python has expanded into private types and long paths."""
     annotation = re.sub(r"[~\w.]*ndarray\[[^][]*(\[[^][]*\][^][]*)*\]", "ndarray", annotation)
     for mode in ("smart", "fully-qualified", "fully-qualified-except-typing"):
         annotation = annotation.replace(stringify_annotation(ArrayLike, mode), "ArrayLike")
-    return annotation
+    return re.sub(r"~?collections\.abc\.|(?<=xarray\.)core\.\w+\.", "", annotation)
 
 
 def _index_page_name(app: Sphinx, doctree: nodes.document) -> None:

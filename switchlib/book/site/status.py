@@ -22,25 +22,22 @@ def status_page(runs: dict[str, NotebookNode], stale: set[str]) -> str:
         "",
         "## Chapters",
         "",
-        "| Chapter | Run | Time (s) | Finished (UTC) | Seed | Other parameters |",
-        "| :-- | :-- | --: | :-- | --: | :-- |",
+        "| Chapter | Run | Time (s) | Finished (UTC) |",
+        "| :-- | :-- | --: | :-- |",
     ]
     for name, run in runs.items():
         record = run.metadata.run
         kind = ("draft" if record.quick else "full") + (", out of date" if name in stale else "")
-        others = [f"`{key} = {value}`" for key, value in record.parameters.items() if key != "seed"]
-        cells = [
-            f"[](../{name}.ipynb)",
-            kind,
-            f"{record.seconds:.1f}",
-            record.date.replace("-", "\N{NON-BREAKING HYPHEN}"),
-            record.parameters.seed,
-        ]
-        cells.append("<br>".join(others).replace("|", r"\|"))
-        lines.append(f"| {' | '.join(cells)} |")
+        date = record.date.replace("-", "\N{NON-BREAKING HYPHEN}")
+        lines.append(f"| [](../{name}.ipynb) | {kind} | {record.seconds:.1f} | {date} |")
+
+    lines += ["", "## Parameters", ""]
+    for name, run in runs.items():
+        values = [f"`{key} = {value}`" for key, value in run.metadata.run.parameters.items()]
+        lines += [f"[](../{name}.ipynb)<br>{', '.join(values)}", ""]
 
     versions = {"Python": platform.python_version(), "switchlib": switchlib.__version__}
     versions |= {name: importlib.metadata.version(name) for name in _PACKAGES.split()}
-    lines += ["", "## Versions", "", "| Package | Version |", "| :-- | :-- |"]
+    lines += ["## Versions", "", "| Package | Version |", "| :-- | :-- |"]
     lines += [f"| {name} | {version} |" for name, version in versions.items()]
     return "\n".join(lines) + "\n"
