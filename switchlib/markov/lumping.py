@@ -122,7 +122,7 @@ def _partners(starts: Array, origins: Array, flows: Array, allowed: Array, weak:
                 partners[target] = origin
                 busiest[target] = flow
     for state in range(size):
-        if busiest[state] < weak * traffic[state]:
+        if not busiest[state] >= weak * traffic[state]:
             partners[state] = state
     return partners
 
