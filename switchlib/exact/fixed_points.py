@@ -49,8 +49,9 @@ def _search(network: Network, laws: RateLaws, starts: Array, below_zero: float) 
     origin = network.initial_state.astype(float)
     ends = newton(laws, starts, origin)
     counts = ends.counts
-    allowed = ACCEPTED + below_zero * ends.is_pinned
-    is_at_rest = (ends.last_step < allowed) | _is_extinct(laws, ends, origin)
+    is_at_rest = (ends.last_step < ACCEPTED) & _is_balanced(laws, counts)
+    is_at_rest |= ends.is_pinned & (ends.last_step < below_zero)
+    is_at_rest |= _is_extinct(laws, ends, origin)
     is_at_rest &= np.isfinite(ends.jacobians).all(axis=(1, 2))
     found: list[int] = []
     for start in np.flatnonzero(is_at_rest).tolist():
@@ -62,6 +63,28 @@ def _search(network: Network, laws: RateLaws, starts: Array, below_zero: float) 
     is_neutral = np.any(np.abs(growth) <= NEUTRAL * fastest, axis=1)
     is_flat = np.any(np.abs(_scaled_growth(laws, ends, found)) <= FLAT, axis=1)
     return FixedPoints(counts[found], growth, is_isolated=~(is_neutral & is_flat))
+
+
+def _is_balanced(laws: RateLaws, counts: Array) -> Array:
+    """Whether each species' gains equal its losses, once any traces have settled.
+
+    A small step does not show that: a trace of one species can hold back a huge count of another.
+    """
+    is_trace = counts < SAME
+    with np.errstate(all="ignore"):
+        for _ in range(2 * counts.shape[1] + 1):  # enough for a chain of traces
+            rates = laws.rates(counts)
+            speeds = rates @ laws.changes
+            slopes = np.nan_to_num(laws.jacobians(counts, laws.changes))
+            turnover = np.abs(rates) @ np.abs(laws.changes) + np.einsum("rij,rj->ri", np.abs(slopes), counts)
+            is_moving = np.abs(speeds) > SAME * turnover
+            if not np.any(is_trace & is_moving):
+                break
+            # A trace goes to 0, and from there to where its removal would match its supply.
+            removal = -np.einsum("rii->ri", slopes)
+            settled = np.where((counts == 0) & (removal > 0), np.clip(speeds / removal, 0, SAME), 0)
+            counts = np.where(is_trace & is_moving, settled, counts)
+    return ~np.any(is_moving & ~is_trace, axis=1)
 
 
 def _is_extinct(laws: RateLaws, ends: Ends, origin: Array) -> Array:

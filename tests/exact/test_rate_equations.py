@@ -145,6 +145,29 @@ def test_a_count_that_runs_away_leaves_no_fixed_point_where_its_partner_is_nearl
         assert sl.RateEquations(network(*lines)).fixed_points(starts=40).empty
 
 
+@pytest.mark.parametrize(
+    "reactions",
+    [
+        {"2 A + B -> 2 B": 6.1, "2 A + B -> A + B": 3.6, "-> 2 A": 1.3},
+        {"2 A + B -> A + B": 10, "2 B -> 3 A": 0.098, "2 A + B -> 2 A": 6.6, "-> 2 A": 0.076},
+    ],
+)
+def test_a_trace_that_holds_back_a_runaway_makes_no_false_point(reactions):
+    model = sl.Network(
+        [sl.Reaction(f"r{i}", equation, k=k) for i, (equation, k) in enumerate(reactions.items())],
+        initial={"A": 10, "B": 10},
+    )
+    assert sl.RateEquations(model).fixed_points(starts=30).empty
+
+
+def test_a_point_with_a_true_trace_is_kept():
+    toggle = network("-> X; 100/(1 + Y**8)", "-> Y; 100/(1 + X**8)", "X -> ; X", "Y -> ; Y")
+    points = sl.RateEquations(toggle).fixed_points(starts=60)
+    assert points.loc[points["stable"], "X"].tolist() == pytest.approx([0, 100], abs=1e-7)
+    relay = network("-> A; 5", "A -> I; A", "I -> J; 1e15*I", "J -> B; 1e14*J", "B -> ; B/2")
+    assert sl.RateEquations(relay).fixed_points(starts=10)["B"].tolist() == pytest.approx([10])
+
+
 def test_a_line_of_states_in_which_nothing_fires_is_found():
     model = network("2 B -> B; 4.8*B**2", "B -> A + B; 0.018*B")
     points = sl.RateEquations(model).fixed_points(starts=10)
