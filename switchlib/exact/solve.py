@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from switchlib.errors import BeyondTable, LimitError, positive
-from switchlib.exact.answers import Answers, Questions
+from switchlib.exact.answers import Questions
 from switchlib.exact.blas import one_blas_thread
 from switchlib.exact.peaks import Occupancy, warn_if_no_valley
 from switchlib.exact.refusal import spreading, too_large
@@ -92,15 +92,7 @@ def solve(
         del space, outcome
         space, outcome = _converge(model, questions._replace(long_run=False), tolerance, max_memory)
     solution = _solution(space, outcome, transition, questions, tolerance)
-    if solution.caveat:
-        warnings.warn(solution.caveat, stacklevel=2)
-    _warn_of_poor_basins(solution, outcome.answers)
-    if not outcome.answers.long_run and solution._share_in_a is not None:
-        warnings.warn(
-            "No stationary state fits in max_memory, so basin B is taken never to be left: the "
-            "rate is that of a process restarted from the initial state on reaching B.",
-            stacklevel=2,
-        )
+    warn_about(solution)
     return solution
 
 
@@ -128,19 +120,32 @@ def solve_only(
     questions = Questions(long_run, way, times)
     space, outcome = _converge(model, questions, tolerance, max_memory)
     solution = _solution(space, outcome, transition, questions, tolerance)
-    _warn_of_poor_basins(solution, outcome.answers)
+    _warn_of_poor_basins(solution, stacklevel=3)
     return solution
 
 
-def _warn_of_poor_basins(solution: Solution, answers: Answers) -> None:
-    """Warn the caller of `solve` if a rate is not that of flipping between two stable states."""
+def warn_about(solution: Solution) -> None:
+    """Give all of `solve`'s warnings, as from the line that called it."""
+    if solution.caveat:
+        warnings.warn(solution.caveat, stacklevel=3)
+    _warn_of_poor_basins(solution, stacklevel=4)
+    if not solution._answers.long_run and solution._share_in_a is not None:
+        warnings.warn(
+            "No stationary state fits in max_memory, so basin B is taken never to be left: the "
+            "rate is that of a process restarted from the initial state on reaching B.",
+            stacklevel=3,
+        )
+
+
+def _warn_of_poor_basins(solution: Solution, stacklevel: int) -> None:
+    """Warn if a rate is not that of flipping between two stable states."""
     share = solution._share_in_a
     if share is None:
         return
-    warn_if_seldom_in_basin(share, stacklevel=4)
-    if solution.transition and answers.long_run and not solution.caveat:
+    warn_if_seldom_in_basin(share, stacklevel + 1)
+    if solution.transition and solution._answers.long_run and not solution.caveat:
         occupancy = Occupancy(solution.model, solution.states, solution.probabilities)
-        warn_if_no_valley(occupancy, solution.transition, stacklevel=4)
+        warn_if_no_valley(occupancy, solution.transition, stacklevel + 1)
 
 
 def _converge(

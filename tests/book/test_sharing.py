@@ -29,7 +29,6 @@ def solved(tmp_path, monkeypatch):
         return solve(model, *arguments, **options)
 
     monkeypatch.setattr(sl, "solve", counting)
-    monkeypatch.setattr(warnings, "warn", warnings.warn)  # so that it is put back
     sharing.share_solutions(tmp_path)
     return models
 
@@ -89,8 +88,10 @@ def test_every_caller_is_warned_even_if_the_first_would_not_listen(solved):
     one_peak = small(mu=3)
     with warnings.catch_warnings(action="ignore"):
         sl.solve(one_peak, FLIP)
-    with pytest.warns(UserWarning):
+    with pytest.warns(sl.BasinWarning) as caught:
         sl.solve(one_peak, FLIP)
+    assert {warning.filename for warning in caught} == {__file__}
+    assert len(solved) == 1
 
 
 def test_bad_input_gets_the_usual_error(solved):

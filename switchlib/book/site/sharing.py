@@ -3,7 +3,6 @@
 import hashlib
 import io
 import pickle
-import warnings
 from collections.abc import Callable
 from functools import cached_property, wraps
 from pathlib import Path
@@ -14,6 +13,7 @@ import locket
 import switchlib
 from switchlib.book.site.sources import library_digest
 from switchlib.exact.solution import Solution
+from switchlib.exact.solve import warn_about
 from switchlib.models.model import Model
 from switchlib.models.network import Network
 
@@ -25,8 +25,6 @@ def share_solutions(folder: str) -> None:
 
 def _shared(solve: Callable[..., Solution], folder: Path) -> Callable[..., Solution]:
     library = library_digest()
-    # Unlike catch_warnings, this is safe on threads, and sees a warning that a filter hides.
-    warnings.warn = warn = _CountingWarn(warnings.warn)  # type: ignore[assignment]
 
     @wraps(solve)
     def shared(model: Model, transition: Any = None, **options: Any) -> Solution:
@@ -39,29 +37,13 @@ def _shared(solve: Callable[..., Solution], folder: Path) -> Callable[..., Solut
             if path.exists():
                 solution = pickle.loads(path.read_bytes())
                 solution.model = model  # with the averages that it has worked out so far
-                return solution
-            earlier_warnings = warn.count
-            solution = solve(model, transition, **options)
-            # One that came with a warning is not kept, so every caller gets that warning.
-            if warn.count == earlier_warnings:
+                warn_about(solution)
+            else:
+                solution = solve(model, transition, **options)
                 _store(solution, path)
             return solution
 
     return shared
-
-
-class _CountingWarn:
-    """A stand-in for `warnings.warn`."""
-
-    def __init__(self, warn: Callable[..., None]) -> None:
-        self._warn = warn
-        self.count = 0
-
-    def __call__(
-        self, message: Any, category: Any = None, stacklevel: int = 1, *more: Any, **named: Any
-    ) -> None:
-        self.count += 1
-        self._warn(message, category, stacklevel + 1, *more, **named)
 
 
 def _store(solution: Solution, path: Path) -> None:
