@@ -122,10 +122,10 @@ def test_chapters_share_within_a_build_unless_they_are_timed(mini, monkeypatch):
     code = f"""
 import switchlib as sl
 made = sl.Solution.__init__
-def note(*arguments):
+def note(*arguments, **options):
     with open({str(mini.root / "log")!r}, "a") as log:
         print(name, file=log)
-    made(*arguments)
+    made(*arguments, **options)
 sl.Solution.__init__ = note
 sl.solve(sl.genetic_switch("ED2"))
 """
