@@ -77,6 +77,8 @@ def _uniformised(chain: Chain, totals: Array, start: Array, time: float) -> Arra
 def _shift_invert(chain: Chain, start: Array, times: Array, effort: Effort) -> list[Array]:
     """Arnoldi's method on one implicit Euler step, whose cost does not grow with stiffness.
 
+    What has left the chain is held in one more state, so the probabilities must keep their sum. Without
+    that check, two small bases can agree that a travelling distribution is gone, long before it is.
     Returns nothing if it does not converge.
     """
     step = times[-1] / 20
@@ -91,7 +93,8 @@ def _shift_invert(chain: Chain, start: Array, times: Array, effort: Effort) -> l
     )
     if euler.eliminated:  # then further digits cost little, and keep small chances right
         accuracy = BEST_ACCURACY
-    basis = [start / norm]
+    total = start.sum()
+    basis = [np.append(start, 0.0) / norm]
     projected = np.zeros((MAX_BASIS + 1, MAX_BASIS))
     earlier = np.inf
 
@@ -99,7 +102,9 @@ def _shift_invert(chain: Chain, start: Array, times: Array, effort: Effort) -> l
         return euler.occupation(source / step, source + start) if source.any() else source
 
     for size in range(1, MAX_BASIS + 1):
-        vector = solved(basis[-1].clip(0)) - solved((-basis[-1]).clip(0))
+        before = basis[-1][:-1]
+        after = solved(before.clip(0)) - solved((-before).clip(0))
+        vector = np.append(after, basis[-1].sum() - after.sum())
         for i, other in 2 * list(enumerate(basis)):  # twice, to stay orthogonal
             overlap = other @ vector
             projected[i, size - 1] += overlap
@@ -108,8 +113,13 @@ def _shift_invert(chain: Chain, start: Array, times: Array, effort: Effort) -> l
         with np.errstate(all="ignore"):
             ends = norm * _after_steps(projected[:size, :size], times[[0, -1]] / step) @ basis
             change = np.abs(ends - earlier).sum(axis=1).max()
-        if np.isfinite(ends).all() and (change < accuracy * start.sum() or length < 1e-14):
-            return list((norm * _after_steps(projected[:size, :size], times / step) @ basis).clip(0))
+            missing = np.abs(ends.sum(axis=1) - total).max()
+        is_complete = length < 1e-14  # no step leads out of the basis
+        if missing < accuracy * total and (change < accuracy * total or is_complete):
+            found = norm * _after_steps(projected[:size, :size], times / step) @ basis
+            return list(found[:, :-1].clip(0))
+        if is_complete:
+            break
         earlier = ends
         basis.append(vector / length)
     return []

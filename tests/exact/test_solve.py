@@ -158,6 +158,14 @@ def test_survival_over_a_stiff_time_span_matches_sampling():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("time", [9, 10])
+def test_survival_is_right_when_the_passage_comes_like_clockwork(time):
+    used_up = sl.Network([sl.Reaction("use", "X ->", "600 * (X > 0)")], initial={"X": 6000})
+    solution = sl.solve(used_up, sl.Transition("X", b=0.5), times=[time])
+    assert solution.survival.item() == pytest.approx(stats.gamma.sf(time, 6000, scale=1 / 600), abs=1e-6)
+
+
+@pytest.mark.slow
 def test_the_passage_time_starts_from_the_initial_state():
     near, far = (sl.genetic_switch("EO-ED2").replace(initial={"A": n}) for n in (0, 27))
     ratio = sl.solve(far, FLIP).mean_first_passage_time / sl.solve(near, FLIP).mean_first_passage_time

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import linalg, sparse
+from scipy import linalg, sparse, stats
 
 from switchlib.markov import evolution, gth, lumping, occupation
 from switchlib.markov.chain import HORIZON, Chain, Effort
@@ -64,6 +64,16 @@ def test_implicit_steps_keep_small_chances_right_though_little_accuracy_is_asked
     start = np.eye(100)[0]
     (found,) = evolution.evolve(chain, start, np.array([2.0]), Effort(accuracy=1e-2, memory=1e9))
     assert found == pytest.approx(start @ linalg.expm(2 * generator), abs=1e-8)
+
+
+@pytest.mark.parametrize("last_exit", [0, 1])
+def test_implicit_steps_do_not_lose_a_distribution_that_travels(last_exit, monkeypatch):
+    monkeypatch.setattr(evolution, "IMPLICIT_COST", 0)
+    states = np.arange(2000)
+    jumps = sparse.diags_array(np.ones(1999), offsets=1).tocsr()
+    chain = Chain(jumps, last_exit * (states == 1999), states, np.array([1]))
+    (found,) = evolution.evolve(chain, chain.start, np.array([1500.0]), Effort(accuracy=1e-7, memory=1e9))
+    assert found == pytest.approx(stats.poisson.pmf(states, 1500), abs=1e-8)
 
 
 def test_elimination_keeps_relative_precision_over_hundreds_of_decades():
