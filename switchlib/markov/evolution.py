@@ -10,11 +10,12 @@ from switchlib.markov.chain import Chain, Effort
 from switchlib.markov.occupation import Solver
 from switchlib.markov.state_set import Array
 
-EXPLICIT_WORK = 2e9  # the most multiplications to spend on ticks of the explicit method's clock
-TICK_OVERHEAD = 10_000  # multiplications that one tick costs in Python, whatever the chain
-IMPLICIT_COST = 5_000  # ticks that cost as much as an implicit step
+IMPLICIT_COST = 2_000  # ticks of the explicit method's clock that cost about as much as an implicit step
+WIDEST = 30  # one implicit step serves times that differ by up to this factor
+SHRINK = 4  # a step that fails is divided by this,
+GROW = 1.3  # and lengthened slowly again, since a failure costs several steps
+MAX_FAILURES = 200
 MAX_BASIS = 60
-MAX_HALVINGS = 200
 BEST_ACCURACY = 1e-8  # Arnoldi's method subtracts
 DIED_OUT = 1e-6  # a mode that one Euler step shrinks so much is gone, and its rate would swamp the slow ones
 
@@ -22,33 +23,36 @@ DIED_OUT = 1e-6  # a mode that one Euler step shrinks so much is gone, and its r
 def evolve(chain: Chain, start: Array, times: Array, effort: Effort) -> Array:
     """The probability of each state (columns) at each of the sorted `times` (rows).
 
-    Explicit steps come first, since they are cheap while time is short. Implicit ones take over, and
-    do well on a distribution that spreads or settles, but badly on one that travels.
+    Explicit steps are cheap while they are short. Implicit ones do well on a distribution that spreads or
+    settles. On one that travels they fail unless they are short too, so their length is found by trial.
     """
     totals = chain.totals
     speed = totals.max()
-    affordable_ticks = EXPLICIT_WORK / (chain.jumps.nnz + TICK_OVERHEAD)
-    explicit_ticks = min(affordable_ticks, IMPLICIT_COST)
+    stops = np.unique(times[times > 0])
     known = {0.0: start}
-    stops = sorted({*times} - {0.0})
-    halvings = 0
+    current = start
     now = 0.0
-    while stops:
-        current = known[now]
-        is_early = speed * stops[0] <= explicit_ticks
-        is_near = speed * (stops[0] - now) <= affordable_ticks / 200
-        if is_early or is_near:
-            reached = [_uniformised(chain, totals, current, stops[0] - now)]
+    longest = np.inf
+    failures = 0
+    while len(stops):
+        ahead = stops - now
+        ends = stops[ahead <= min(WIDEST * ahead[0], longest)]
+        if not len(ends):
+            ends = np.array([now + longest])
+        is_early = speed * ends[0] <= IMPLICIT_COST  # a sharp start is hard for implicit steps
+        is_short = speed * (ends[-1] - now) <= IMPLICIT_COST
+        if is_early or is_short:
+            reached = [_uniformised(chain, totals, current, ends[0] - now)]
         else:
-            ahead = np.array(stops) - now
-            reached = _shift_invert(chain, current, ahead[ahead <= 30 * ahead[0]], effort)
+            reached = _shift_invert(chain, current, ends - now, effort)
         if reached:
-            known.update(zip(stops, reached, strict=False))
-            now = stops[len(reached) - 1]
-            stops = stops[len(reached) :]
-        elif (halvings := halvings + 1) < MAX_HALVINGS:
-            explicit_ticks = affordable_ticks
-            stops.insert(0, now + (stops[0] - now) / 32)
+            known.update((end, row) for end, row in zip(ends, reached, strict=False) if end in stops)
+            current = reached[-1]
+            now = ends[len(reached) - 1]
+            stops = stops[stops > now]
+            longest *= GROW
+        elif (failures := failures + 1) < MAX_FAILURES:
+            longest = (ends[-1] - now) / SHRINK
         else:
             raise LimitError(
                 "The distribution moves too fast to follow so far. Use earlier times, or simulate."

@@ -190,6 +190,14 @@ def test_solutions_pickle_print_and_save(tmp_path):
     assert f"{exact.rate:.6g}" in repr(exact) and "<table" in exact._repr_html_()
 
 
+@pytest.mark.slow
+def test_a_distribution_that_travels_far_beside_a_fast_reaction():
+    net = network("-> X; 3000", "X -> ; X", "G -> H; 1e6*G", "H -> G; 1e6*H", initial={"G": 1})
+    found = sl.solve(net, times=[2]).relaxation("X")
+    expected = stats.poisson.pmf(found["X"].values, 3000 * (1 - np.exp(-2)))
+    assert np.abs(found.values[0] - expected).sum() < 1e-6
+
+
 def test_missing_answers_say_what_to_ask_for():
     exact = sl.solve(POISSON)
     for name, remedy in [("rate", "Transition"), ("committor", "Transition"), ("survival", "Transition")]:

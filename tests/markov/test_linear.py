@@ -48,10 +48,9 @@ def test_stationary_distributions_match_a_dense_solver(method):
     ) / HORIZON == pytest.approx(expected / expected.sum(), 1e-7)
 
 
-@pytest.mark.parametrize("explicit_work", [0, 1e12])
-def test_evolution_matches_the_matrix_exponential(method, explicit_work, monkeypatch):
-    monkeypatch.setattr(evolution, "EXPLICIT_WORK", explicit_work)
-    monkeypatch.setattr(evolution, "IMPLICIT_COST", np.inf)
+@pytest.mark.parametrize("implicit_cost", [0, np.inf])
+def test_evolution_matches_the_matrix_exponential(method, implicit_cost, monkeypatch):
+    monkeypatch.setattr(evolution, "IMPLICIT_COST", implicit_cost)
     chain, generator = grid_chain(6, 0.01, 20)
     times, start = np.array([0, 0.5, 2, 2, 100]), np.eye(36)[0]
     expected = [start @ linalg.expm(t * generator) for t in times]
@@ -59,7 +58,7 @@ def test_evolution_matches_the_matrix_exponential(method, explicit_work, monkeyp
 
 
 def test_implicit_steps_keep_small_chances_right_though_little_accuracy_is_asked(monkeypatch):
-    monkeypatch.setattr(evolution, "EXPLICIT_WORK", 0)
+    monkeypatch.setattr(evolution, "IMPLICIT_COST", 0)
     chain, generator = grid_chain(10, 1e-6, 20)
     start = np.eye(100)[0]
     (found,) = evolution.evolve(chain, start, np.array([2.0]), Effort(accuracy=1e-2, memory=1e9))
