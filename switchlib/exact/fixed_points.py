@@ -20,7 +20,7 @@ class FixedPoints(NamedTuple):
 
     counts: Array
     growth: Array  # the rate at which each kind of small disturbance grows
-    is_isolated: Array  # no growth rate is 0, as one is on a line of fixed points
+    is_isolated: Array  # the rates do not level off in any direction, as they do along a line of fixed points
 
 
 def fixed_points(

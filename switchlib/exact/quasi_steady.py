@@ -8,7 +8,7 @@ import numpy as np
 from switchlib.models.model import Array
 from switchlib.reduction.elimination import ReducedModel, channels_named
 from switchlib.reduction.frames import graded_frame
-from switchlib.reduction.newton import ACCEPTED, LARGEST, newton
+from switchlib.reduction.newton import ACCEPTED, LARGEST, growth_rates, newton
 from switchlib.reduction.rate_laws import RateLaws
 
 
@@ -86,4 +86,4 @@ class QuasiSteady:
 
 
 def _decays(jacobian: Array) -> bool:
-    return bool(np.all(np.linalg.eigvals(jacobian).real < 0))
+    return bool(np.all(growth_rates(jacobian) < 0))

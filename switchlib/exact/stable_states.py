@@ -35,6 +35,6 @@ def steady_states(model: Model) -> list[SteadyState]:
     found = [
         SteadyState(counts, int(np.sum(growth > 0)), 1 / np.abs(growth).min(initial=np.inf))
         for counts, growth, is_isolated in zip(*points, strict=True)
-        if is_isolated
+        if is_isolated and growth.all()  # a centre holds no peak, and is no pass
     ]
     return sorted(found, key=lambda state: state.unstable)

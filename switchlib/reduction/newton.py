@@ -34,6 +34,12 @@ SHRINK = 8  # after one that overshot 0
 OVERSHOOT = 1e-12  # of the largest count; less is rounding
 
 
+def growth_rates(jacobians: Array) -> Array:
+    """The real parts of the eigenvalues. That of an undamped oscillation is 0, whatever the rounding."""
+    values = np.linalg.eigvals(jacobians)
+    return np.where(np.abs(values.real) <= NEUTRAL * np.abs(values.imag), 0.0, values.real)
+
+
 class Ends(NamedTuple):
     """Where the iteration ended, a row for each start."""
 
@@ -45,7 +51,7 @@ class Ends(NamedTuple):
 
     def growth(self, rows: slice | list[int]) -> Array:
         """For some of the ends, the rate at which each kind of small disturbance grows."""
-        return np.linalg.eigvals(self.jacobians[rows] @ self.frame.directions).real
+        return growth_rates(self.jacobians[rows] @ self.frame.directions)
 
     @property
     def are_settled(self) -> bool:

@@ -44,6 +44,14 @@ def test_a_slow_variable_has_its_fixed_point_too():
     assert points[["X", "Y"]].values == pytest.approx(np.array([[1, 7]])) and points["stable"].all()
 
 
+@pytest.mark.parametrize("birth", [0.7, 1, 1.1, 2, 3])
+@pytest.mark.parametrize("crowding", [0, 1e-6])
+def test_a_centre_is_not_stable_but_a_weak_focus_is(birth, crowding):
+    lines = [f"X -> 2 X; {birth}*X", "X + Y -> 2 Y; 0.01*X*Y", "Y -> ; Y", f"X -> ; {crowding}*X*X"]
+    points = sl.RateEquations(network(*lines, initial={"X": 50, "Y": 100})).fixed_points(starts=40)
+    assert points.loc[points["Y"] > 1, "stable"].tolist() == [crowding > 0]
+
+
 def test_a_species_may_be_called_stable():
     points = sl.RateEquations(network("-> stable; 4", "stable -> ; stable")).fixed_points()
     assert points.to_dict("list") == {"stable (count)": [pytest.approx(4)], "stable": [True]}
