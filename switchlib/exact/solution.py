@@ -23,7 +23,11 @@ COMMITTOR_ACCURACY = 1e-8
 
 NO_TRANSITION = "This needs a transition: solve(model, Transition(order, a=..., b=...))."
 _NO_TIMES = "This needs times: solve(model, ..., times=[...])."
-_NO_LONG_RUN = "No stationary distribution fits in max_memory; there may be none."
+_NO_BASIN_A = "This needs both basins. Give the transition an edge a= too, or use mean_first_passage_time."
+_NO_LONG_RUN = (
+    "No stationary distribution fits in max_memory; there may be none. If only some runs grow for ever, "
+    "solve(model) alone says where the others end."
+)
 _NO_RATE = (
     "There is no rate from A to B: the model never enters basin A, or can fall into a trap from "
     "which B cannot be reached. Check the edges and the initial state, or use the committor."
@@ -91,8 +95,8 @@ class Solution:
 
     @property
     def _between_basins(self) -> Crossing:
-        if self.transition is None or self.transition.a is None:
-            raise ValueError(NO_TRANSITION)
+        if self.transition and self.transition.a is None:
+            raise ValueError(_NO_BASIN_A)
         return self._crossing
 
     @property

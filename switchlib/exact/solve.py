@@ -205,6 +205,7 @@ def _check_target(way: Course, space: Space, outcome: Outcome) -> None:
         raise too_large(space, outcome)
     proviso = f" with a probability above {LOWEST_EDGE:g}" if answers.on_edge.any() else ""
     raise Unreachable(
-        f"The target cannot be reached: the model gets to no state beyond b={way.sign * way.b:.9g}"
-        f"{proviso}. Check that edge and the initial state."
+        f"The target cannot be reached: the model gets to no state beyond b={way.as_given(way.b):.9g}"
+        f"{proviso}. Check that edge and the initial state. The edge itself is not in basin B, so for the "
+        "extinction of a species give b=1."
     )

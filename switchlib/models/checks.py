@@ -62,8 +62,14 @@ def check_known(kind: str, given: Iterable[str], known: Collection[str]) -> None
 def checked_reactions(given: Iterable[Reaction]) -> tuple[Reaction, ...]:
     """One or more reactions, with names of their own."""
     reactions = tuple(given) if isinstance(given, Iterable) else ()
-    if not reactions or not all(isinstance(reaction, Reaction) for reaction in reactions):
-        raise ValueError("A network needs a list of one or more Reaction objects.")
+    needed = "A network needs a list of one or more Reaction objects."
+    if not reactions:
+        raise ValueError(needed)
+    for position, item in enumerate(reactions):
+        if not isinstance(item, Reaction):
+            is_nested = isinstance(item, list | tuple)
+            remedy = " Unpack a list of reactions with a star, as in [*bursts, decay]." if is_nested else ""
+            raise ValueError(f"{needed} Item {position} is of type {type(item).__name__}.{remedy}")
     uses = Counter(name for r in reactions for name in {r.name, *(c.name for c in r.channels)})
     if max(uses.values()) > 1:
         raise ValueError(f"Two reactions are named {uses.most_common(1)[0][0]!r}. Rename one.")

@@ -59,7 +59,7 @@ class Transition:
 class Course(NamedTuple):
     """A transition on one model, turned if need be so that it runs upwards.
 
-    A is ``order < a`` and B is ``order >= b``. `sign` turns values back into the user's.
+    A is ``order < a`` and B is ``order >= b``.
     """
 
     order: Tree
@@ -71,6 +71,10 @@ class Course(NamedTuple):
     def goal(self) -> Tree:
         """The condition that holds in B."""
         return Call(">=", (self.order, self.b))
+
+    def as_given(self, levels: Any) -> Any:
+        """Values along the course in the user's terms, in which the edge of B is just outside it."""
+        return self.sign * np.minimum(levels, math.nextafter(self.b, -math.inf)) + 0.0
 
 
 def course(model: Model, transition: Any, *, needs_a: bool = True, starts: Array | None = None) -> Course:

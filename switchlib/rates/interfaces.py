@@ -45,7 +45,7 @@ def given_levels(interfaces: Any, way: Course) -> list[float] | None:
     if not (is_ordered and way.a <= levels[0] and levels[-1] < way.b):
         raise ValueError(
             f"interfaces must be a list of numbers that run in order from a={way.sign * way.a:g} "
-            f"towards b={way.sign * way.b:.9g} and stay between them, not {interfaces!r}."
+            f"towards b={way.as_given(way.b):.9g} and stay between them, not {interfaces!r}."
         )
     inner = [level for level in levels[1:] if math.nextafter(level, math.inf) < way.b]
     return [levels[0], *inner, way.b]
@@ -103,9 +103,9 @@ def _next_stage(
             break
         trials *= 4
     if not len(reached):
-        goal = "beyond it" if target is None else f"to {way.sign * target:.9g}"
+        goal = "beyond it" if target is None else f"to {way.as_given(target):.9g}"
         raise SamplingError(
-            f"None of {trials:,} trials from the interface at {way.sign * level:.9g} got {goal}. "
+            f"None of {trials:,} trials from the interface at {way.as_given(level):.9g} got {goal}. "
             "If basin B can be reached at all, put interfaces closer together there, or use an "
             "order parameter that takes finer steps."
         )
@@ -146,7 +146,7 @@ def _share_out_effort(found: Survey, levels: Array, counts: Array, rel_error: fl
 
 def stage_table(way: Course, levels: Any, counts: Array) -> pd.DataFrame:
     """The stages, from their levels and their rows of (trials, successes, events)."""
-    edges = way.sign * np.minimum(levels, math.nextafter(way.b, -math.inf)) + 0.0
+    edges = way.as_given(levels)
     trials, successes, events = counts.astype(np.int64).T
     columns = {"start": edges[:-1], "end": edges[1:], "trials": trials, "successes": successes}
     columns |= {"probability": successes / np.maximum(trials, 1), "events": events}

@@ -207,6 +207,16 @@ def test_missing_answers_say_what_to_ask_for():
         exact.relaxation("X")
 
 
+def test_a_passage_to_extinction_says_what_is_wrong_with_its_edges():
+    decay = network("X -> ; X", initial={"X": 3})
+    with pytest.raises(ValueError, match=r"beyond b=0\. .* give b=1"):
+        sl.solve(decay, sl.Transition("X", b=0))
+    exact = sl.solve(decay, sl.Transition("X", b=1))
+    assert exact.mean_first_passage_time == pytest.approx(1 + 1 / 2 + 1 / 3)
+    with pytest.raises(ValueError, match="an edge a="):
+        _ = exact.rate
+
+
 @pytest.mark.parametrize("time", [1e3, 1e6, 1e12])
 def test_a_time_far_beyond_the_fastest_reaction(time):
     found = sl.solve(network("-> X; 5e6", "X -> ; 1e6*X"), times=[time]).relaxation("X")
