@@ -258,7 +258,7 @@ def test_answers_without_a_logarithm_and_bad_options_are_refused():
         ({}, "Ask for one"),
         ({"of": "X"}, "Ask for one"),
         ({"of": "rate", "mean": "X"}, "Ask for one"),
-        ({"of": "rate"}, "needs a transition"),
+        ({"of": "rate"}, "needs both basins"),
         ({"of": TIME}, "is inf"),
         ({"mean": "G"}, "is 0"),
         ({"mean": "X - k"}, "is 0"),

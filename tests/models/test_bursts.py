@@ -44,12 +44,12 @@ def test_bad_input(change, message):
         sl.geometric_burst(**{"name": "make", "species": "P", "propensity": 1, "mean": 2} | change)
 
 
-@pytest.mark.slow
 def test_bursts_that_are_not_unpacked_are_named():
     with pytest.raises(ValueError, match=r"Item 1 is of type Burst\. Unpack"):
         sl.Network([sl.Reaction("decay", "P ->", k=1), sl.geometric_burst("make", "P", 2, mean=3)])
 
 
+@pytest.mark.slow
 def test_a_mean_that_is_a_parameter_keeps_its_tail_under_replace():
     reactions = [*sl.geometric_burst("make", "P", 3, mean="b"), sl.Reaction("decay", "P ->", k=1)]
     small = sl.Network(reactions, parameters={"b": "2*half", "half": 0.25})
