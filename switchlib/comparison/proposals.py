@@ -13,10 +13,11 @@ from switchlib.models.model import Array
 from switchlib.models.network import Network, as_names
 from switchlib.reduction.elimination import ReducedModel, eliminate
 
-GAP = 10  # busy reactions fire this many times as often as the next,
-BUSY_SHARE = 1 / 3  # and make over this share of the events
+GAP = 10  # a ratio of speeds, or of flows, that sets some reactions apart from the next
+BUSY_SHARE = 1 / 3  # busy reactions make over this share of the events
 SHORT_LIFE = 0.21  # of the longest; a fifth counts
 SHORT_LIVED = "short-lived"  # the name of that group
+FASTER = "faster "  # before the name of a group, it names a part of that group
 LONGEST_LABEL = 24  # characters; a union of all the groups that needs more is called "all groups"
 
 Groups = dict[str, tuple[str, ...]]
@@ -46,12 +47,16 @@ class Proposer:
 
     @cached_property
     def groups(self) -> Groups:
-        """Reversible pairs by kind, then conversions that dominate the run, then short-lived species."""
+        """Reversible pairs by kind and speed, conversions that dominate the run, and short-lived species."""
         changes = self.net.changes
-        groups: dict[str, list[int]] = {}
+        kinds: dict[str, list[int]] = {}
         is_paired = _is_paired(changes)
         for j in np.flatnonzero(is_paired).tolist():
-            groups.setdefault(_kind(changes[j]), []).append(j)
+            kinds.setdefault(_kind(changes[j]), []).append(j)
+        groups = {}
+        for kind, channels in kinds.items():
+            groups[kind] = channels
+            groups[FASTER + kind] = self._faster(np.array(channels))
         one_way = np.flatnonzero(~is_paired)
         busiest = self._busiest(one_way)
         groups["busiest"] = busiest
@@ -84,6 +89,24 @@ class Proposer:
         if (fast, averages) not in self._reduced:
             self._reduced[fast, averages] = eliminate(self.net, fast, averages=averages)
         return self._reduced[fast, averages]
+
+    def _faster(self, channels: Array) -> list[int]:
+        """Those of some paired `channels` above the widest gap in their speeds, if that is wide."""
+        lives = np.array([self._pair_lifetime(change) for change in self.net.changes[channels]])
+        ranked = np.unique(lives)
+        gaps = ranked[1:] / ranked[:-1]
+        if gaps.max(initial=0) <= GAP:
+            return []
+        return channels[lives <= ranked[gaps.argmax()]].tolist()
+
+    def _pair_lifetime(self, change: Array) -> float:
+        """How long a complex lasts, which unlike its making does not depend on how common its parts are.
+
+        In an exchange, it is the shorter of the two lives.
+        """
+        ways = [way for way in (change, -change) if way.sum() >= 0]
+        sides = [np.flatnonzero((self.net.changes == way).all(axis=1)) for way in ways]
+        return float(min(self._lifetimes(channels).min() for channels in sides))
 
     def _busiest(self, channels: Array) -> list[int]:
         """Those of the `channels` above the first wide gap in the flows, if they are dominant conversions."""
@@ -167,13 +190,16 @@ def named_groups(net: Network, fast: Any) -> Groups:
 
 
 def with_unions(groups: Groups) -> Groups:
-    """Each group, then all together, with and without the short-lived species, whose loss often shows."""
+    """Each group, then all together, with and without those whose loss often shows."""
     tried = dict(groups)
-    lasting = [label for label in groups if label != SHORT_LIVED]
-    for labels in (lasting, list(groups)):
+    parts = {FASTER + label for label in groups}
+    whole = [label for label in groups if label not in parts]
+    lasting = [label for label in whole if label != SHORT_LIVED]
+    fastest = [FASTER + label if FASTER + label in groups else label for label in lasting]
+    for labels in (fastest, lasting, whole):
         union = tuple(dict.fromkeys(name for label in labels for name in groups[label]))
         if union and all({*union} != {*group} for group in tried.values()):
             label = " + ".join(labels)
-            is_too_long = len(labels) == len(groups) and len(label) > LONGEST_LABEL
+            is_too_long = labels == whole and len(label) > LONGEST_LABEL
             tried["all groups" if is_too_long else label] = union
     return tried

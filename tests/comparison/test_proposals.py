@@ -21,6 +21,27 @@ def test_pairs_are_grouped_by_kind_whatever_their_names():
     assert proposed(net) == {"dimerisation": ("r0", "r1", "r2", "r3"), "binding": ("r4", "r5", "r6", "r7")}
 
 
+@pytest.mark.parametrize(("speed", "faster"), [(100, {"faster exchange": ("r2", "r3")}), (3, {})])
+def test_the_faster_pairs_of_a_kind_are_a_group_too(speed, faster):
+    epidemic = ["S + I -> 2 I; 0.02*S*I", "I -> S; I", f"I -> J; {speed}*I", f"J -> I; {speed}*J"]
+    groups = proposed(network(*epidemic, initial={"S": 50, "I": 30}))
+    assert groups == {"exchange": ("r0", "r1", "r2", "r3")} | faster
+
+
+def test_a_fast_exchange_is_recommended_beside_a_slow_promoter():
+    promoter = ["G -> H; 0.1*G", "H -> G; 0.1*H", "-> P; 10*H", "P -> ; P"]
+    folding = ["P -> Q; 100*P", "Q -> P; 100*Q"]
+    net = network(*promoter, *folding, initial={"G": 1}, observables={"all": "P + Q"})
+    result = sl.compare(net, observable="all", search=False, tolerance=0.05)
+    assert result.table.loc["exchange (master)", "verdict"] == "unsafe"
+    assert result.recommended == "faster exchange (master)"
+
+
+def test_a_part_stands_for_its_group_in_one_union():
+    groups = {"x": ("a", "b"), "faster x": ("a",), "y": ("c",)}
+    assert proposals.with_unions(groups) == groups | {"faster x + y": ("a", "c"), "x + y": ("a", "b", "c")}
+
+
 @pytest.mark.parametrize(("speed", "expected"), [(1000, {"busiest": ("ab", "bc", "ca")}), (1, {})])
 def test_a_cycle_is_proposed_if_it_dominates(speed, expected):
     cycle = [Reaction(f"{x}{y}".lower(), f"{x} -> {y}", k=speed) for x, y in ("AB", "BC", "CA")]
