@@ -91,13 +91,15 @@ class Proposer:
         return self._reduced[fast, averages]
 
     def _faster(self, channels: Array) -> list[int]:
-        """Those of some paired `channels` above the widest gap in their speeds, if that is wide."""
+        """Those of some paired `channels` above a wide gap in their speeds, if they make most of the flow."""
         lives = np.array([self._pair_lifetime(change) for change in self.net.changes[channels]])
         ranked = np.unique(lives)
         gaps = ranked[1:] / ranked[:-1]
         if gaps.max(initial=0) <= GAP:
             return []
-        return channels[lives <= ranked[gaps.argmax()]].tolist()
+        is_faster = lives <= ranked[gaps.argmax()]
+        flows = self.flows[channels]
+        return channels[is_faster].tolist() if flows[is_faster].sum() > flows[~is_faster].sum() else []
 
     def _pair_lifetime(self, change: Array) -> float:
         """How long a complex lasts, which unlike its making does not depend on how common its parts are.

@@ -28,6 +28,11 @@ def test_the_faster_pairs_of_a_kind_are_a_group_too(speed, faster):
     assert groups == {"exchange": ("r0", "r1", "r2", "r3")} | faster
 
 
+def test_a_quick_pair_that_seldom_fires_is_no_group():
+    lines = ["A -> B; A", "B -> A; B", "G -> H; 0.01*G", "H -> G; 100*H"]
+    assert proposed(network(*lines, initial={"A": 100, "G": 1})) == {"exchange": ("r0", "r1", "r2", "r3")}
+
+
 def test_a_fast_exchange_is_recommended_beside_a_slow_promoter():
     promoter = ["G -> H; 0.1*G", "H -> G; 0.1*H", "-> P; 10*H", "P -> ; P"]
     folding = ["P -> Q; 100*P", "Q -> P; 100*Q"]
