@@ -47,7 +47,7 @@ def linked_subjects(
         else:
             subject.cheaper.insert(0, twin)
     for master in masters:
-        if master.rungs == [full] and not master.failure:
+        if not master.failure:
             _add_stand_in(master, len(subjects) + master.number)
     return subjects
 
@@ -77,12 +77,13 @@ def is_linear(model: Model) -> bool:
 
 
 def _add_stand_in(master: Subject, number: int) -> None:
-    """Give a rung to a reduction that has only the full network above it, if that is far dearer."""
+    """Give a reduction a last rung, if that is cheaper than all those above it."""
     full = master.full
     model = master.model
     if not isinstance(model, ReducedModel) or not master.event_rate:
         return
-    if factor := slowing_for(full.event_rate / master.event_rate):
+    factor = slowing_for(full.event_rate / master.event_rate)
+    if factor and all(full.event_rate / factor < rung.expense for rung in master.rungs):
         stand_in = Subject(
             f"the network with {master.name.removesuffix(' (master)')} {factor:,.0f} times slower",
             slowed(model.network, model.fast, factor),

@@ -57,6 +57,14 @@ def test_a_slowed_network_stands_in_for_a_stiff_one_and_can_only_vouch(speed, ve
     assert result.recommended is None and "max_events" in row["note"]
 
 
+def test_a_slowed_network_stands_in_when_the_next_rung_is_stiff_too():
+    lines = ["U -> V; 1e7*U", "V -> U; 1e7*V", "G -> H; 1e7*G", "H -> G; 1e7*H"]
+    net = network(*lines, "-> X; 20*G", "X -> ; X", initial={"U": 1, "G": 1})
+    fast = {"part": ["r0", "r1"], "whole": ["r0", "r1", "r2", "r3"]}
+    table = sl.compare(net, fast=fast, observable="X", times=[1], max_memory=1, max_events=4e7, rng=1).table
+    assert table.loc["whole (master)", "verdict"].startswith("safe against the network with whole")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("transition", [None, sl.Transition("X", a=10, b=25)], ids=["distance", "rate"])
 def test_events_go_to_the_close_call(transition):
