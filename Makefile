@@ -26,13 +26,13 @@ lint: $(VENV)/ready-dev
 
 # Runs of minutes, so not part of CI.
 rates: $(VENV)/ready
-	$(BIN)/python benchmarks/rates.py
+	$(BIN)/python tests/benchmarks/rates.py
 
 calibration: $(VENV)/ready-dev
-	$(BIN)/python benchmarks/calibration.py
+	$(BIN)/python tests/benchmarks/calibration.py
 
 verdicts: $(VENV)/ready
-	$(BIN)/python benchmarks/verdicts.py
+	$(BIN)/python tests/benchmarks/verdicts.py
 
 lab: $(VENV)/ready
 	$(BIN)/switchlib notebooks lab

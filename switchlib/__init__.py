@@ -1,14 +1,9 @@
 """Stochastic simulation of reaction networks, with and without their fast reactions."""
 
-from switchlib.comparison.basins import find_transition
-from switchlib.comparison.compare import compare
-from switchlib.comparison.result import Comparison
 from switchlib.errors import BasinWarning, LimitError, NoSwitchError, SamplingError
 from switchlib.exact.rate_equations import RateEquations
 from switchlib.exact.solution import Solution
 from switchlib.exact.solve import solve
-from switchlib.files.reader import read_model
-from switchlib.files.writer import write_sbml
 from switchlib.models.bursts import geometric_burst
 from switchlib.models.event import Event
 from switchlib.models.model import Model
@@ -21,10 +16,15 @@ from switchlib.rates.forward_flux import ffs
 from switchlib.rates.guided_rate import guided_rate
 from switchlib.reduction.elimination import ReducedModel, eliminate
 from switchlib.reduction.intermediates import replace_by_bursts
-from switchlib.sampling.passage import first_passage_times
-from switchlib.sampling.simulate import simulate
-from switchlib.sampling.tallies import count_events, histogram
+from switchlib.simulation.passage import first_passage_times
+from switchlib.simulation.simulate import simulate
+from switchlib.simulation.tallies import count_events, histogram
 from switchlib.switch import genetic_switch
+from switchlib.tools.comparison.basins import find_transition
+from switchlib.tools.comparison.compare import compare
+from switchlib.tools.comparison.result import Comparison
+from switchlib.tools.files.reader import ModelFileWarning, read_model
+from switchlib.tools.files.writer import write_sbml
 from switchlib.version import __version__ as __version__
 
 __all__ = [
@@ -58,4 +58,5 @@ __all__ = [
     "SamplingError",
     "NoSwitchError",
     "BasinWarning",
+    "ModelFileWarning",
 ]

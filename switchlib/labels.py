@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from switchlib.errors import LimitError, is_number
-from switchlib.expressions.algebra import linear_form
-from switchlib.expressions.switching import reported_values
-from switchlib.expressions.tree import Tree, names
+from switchlib.models.algebra import linear_form
+from switchlib.models.expressions import Tree, names
 from switchlib.models.model import Array, Model
+from switchlib.models.switching import reported_values
 from switchlib.netcdf import saveable
 from switchlib.version import __version__
 

@@ -8,12 +8,12 @@ import pandas as pd
 import pytest
 
 import switchlib as sl
-from switchlib.cli import main
+from switchlib.tools.cli import main
 
 
 @pytest.mark.slow
 def test_the_library_and_the_command_load_none_of_the_books_tools():
-    code = "import sys, switchlib.cli; print(*sys.modules)"
+    code = "import sys, switchlib.tools.cli; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert not {"switchlib.book", "matplotlib", "plotly", "papermill", "sphinx"} & set(loaded.stdout.split())
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from switchlib.expressions.tree import Call, Tree, names, subtrees, to_text
+from switchlib.models.expressions import Call, Tree, names, subtrees, to_text
 from switchlib.models.model import Array, Model, check_model
 
 _OPERATIONS = ("+", "*", "-")  # all that the script knows, and all that mass action needs

@@ -20,7 +20,7 @@ from switchlib.models.model import Array, Model
 from switchlib.models.network import Network
 from switchlib.models.transition import Transition
 from switchlib.reduction.elimination import eliminate
-from switchlib.sampling.simulate import simulate
+from switchlib.simulation.simulate import simulate
 from switchlib.switch import SCHEMES
 
 # The full network, then its rivals, of which the page opens with the first.

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from switchlib.expressions.parser import NAME, parse
-from switchlib.expressions.tree import Call, Tree, join
+from switchlib.models.expressions import Call, Tree, join
 from switchlib.models.model import Model, check_model
+from switchlib.models.parser import NAME, parse
 from switchlib.models.reaction import Channel
 from switchlib.reduction.elimination import ReducedModel
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from switchlib.exact.answers import Answers
-from switchlib.markov.chain import Effort
-from switchlib.markov.payoff import Visits, payoff
+from switchlib.exact.markov.chain import Effort
+from switchlib.exact.markov.payoff import Visits, payoff
 from switchlib.models.model import Array
 
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from switchlib.exact.markov.chain import TINY, Chain, Effort
+from switchlib.exact.markov.long_run import LongRun, long_run
+from switchlib.exact.markov.passage import Passage, first_passage, last_in_a
 from switchlib.exact.space import Space
 from switchlib.labels import defined_values
-from switchlib.markov.chain import TINY, Chain, Effort
-from switchlib.markov.long_run import LongRun, long_run
-from switchlib.markov.passage import Passage, first_passage, last_in_a
 from switchlib.models.model import Array
 from switchlib.models.transition import Course
 

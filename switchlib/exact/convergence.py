@@ -7,9 +7,9 @@ from switchlib.exact.answers import Answers, ask
 from switchlib.exact.blas import one_blas_thread
 from switchlib.exact.fit import can_fit, too_large
 from switchlib.exact.hidden_states import HiddenStates
+from switchlib.exact.markov.chain import TINY, Effort
 from switchlib.exact.projection import FALL, LEAST_FALL, LOWEST_EDGE, Limits, Round, project
 from switchlib.exact.space import Space
-from switchlib.markov.chain import TINY, Effort
 from switchlib.models.model import Array, Model
 from switchlib.models.start import Start, initial_start
 from switchlib.models.transition import Transition, course

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from switchlib.expressions.tree import Tree, evaluate
-from switchlib.markov.state_set import add_all, empty_set
+from switchlib.models.expressions import Tree, evaluate
 from switchlib.models.jumps import Array
+from switchlib.models.state_set import add_all, empty_set
 
 
 class Ensemble(NamedTuple):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchlib.markov.chain import HORIZON
+from switchlib.exact.markov.chain import HORIZON
 from switchlib.models.model import Array, Model
 
 NUDGE = 1e-6  # of the parameter's logarithm

@@ -1,16 +1,16 @@
-"""Fire the events of one instant in a whole distribution, as `switchlib.engine.firing` does in one run."""
+"""Fire the events of one instant in a whole distribution."""
 
 import numpy as np
 from scipy import special
 
 from switchlib.errors import LimitError
 from switchlib.exact.ensemble import Ensemble, joined
-from switchlib.expressions.switching import ROUNDING, SOONEST
-from switchlib.expressions.tree import Tree, names, substitute
-from switchlib.markov.evolution import tail_reach
+from switchlib.exact.markov.evolution import tail_reach
+from switchlib.models.expressions import Tree, names, substitute
 from switchlib.models.jumps import MAX_COUNT, Array
 from switchlib.models.protocol import MAX_CASCADE, TIME, Protocol
 from switchlib.models.rules import Draw, Rule, is_count
+from switchlib.models.switching import ROUNDING, SOONEST
 
 NEGLIGIBLE = 1e-20  # an outcome of a draw is dropped if it weighs less than this share of the floor
 CHUNK = 2.5e-6  # rows whose outcomes are listed at once, for each byte of memory

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from switchlib.engine import states_met
 from switchlib.errors import LimitError
 from switchlib.exact.space import Space
 from switchlib.models.model import Array, Model
+from switchlib.simulation import states_met
 
 FIRST_TRIAL = 100_000  # jumps of a trial run,
 LONGER = 4  # which is made so many times as long

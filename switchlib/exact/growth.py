@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchlib.engine import Walker
-from switchlib.engine.machine import Machine, fire, set_state, shift, update_rates
 from switchlib.jit import inner, kernel
-from switchlib.markov.state_set import StateSet, add_all, empty_set, look_up
 from switchlib.models.model import Array
+from switchlib.models.state_set import StateSet, add_all, empty_set, look_up
+from switchlib.simulation import Walker
+from switchlib.simulation.machine import Machine, fire, set_state, shift, update_rates
 
 LIGHTEST = 1e-254  # no lighter state is followed, since floats end soon after
 

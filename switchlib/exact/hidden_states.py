@@ -6,12 +6,12 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from switchlib.exact.answers import Answers, Crossing
+from switchlib.exact.markov.chain import ENDLESS, HORIZON
+from switchlib.exact.markov.graph import reachable
+from switchlib.exact.markov.long_run import LongRun
 from switchlib.exact.space import Space
 from switchlib.exact.stable_states import steady_states
-from switchlib.expressions.tree import evaluate, names
-from switchlib.markov.chain import ENDLESS, HORIZON
-from switchlib.markov.graph import reachable
-from switchlib.markov.long_run import LongRun
+from switchlib.models.expressions import evaluate, names
 from switchlib.models.model import Array
 from switchlib.models.transition import Course
 

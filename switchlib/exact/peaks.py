@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from switchlib.errors import BasinWarning
-from switchlib.expressions.tree import names
+from switchlib.models.expressions import names
 from switchlib.models.model import Array, Model
 from switchlib.models.transition import Transition
 from switchlib.reduction.elimination import ReducedModel

@@ -14,12 +14,12 @@ import numpy as np
 
 from switchlib.exact.fit import too_large
 from switchlib.exact.growth import Step
+from switchlib.exact.markov.chain import Chain, Effort
+from switchlib.exact.markov.evolution import evolve
+from switchlib.exact.markov.graph import reachable
+from switchlib.exact.markov.occupation import Stalled
 from switchlib.exact.space import Space
 from switchlib.labels import check_size
-from switchlib.markov.chain import Chain, Effort
-from switchlib.markov.evolution import evolve
-from switchlib.markov.graph import reachable
-from switchlib.markov.occupation import Stalled
 from switchlib.models.model import Array
 
 # The *edge* is the largest weight of a state that has a jump cut off.

@@ -11,11 +11,11 @@ import xarray as xr
 from switchlib.errors import LimitError, whole
 from switchlib.exact.fixed_points import fixed_points
 from switchlib.exact.quasi_steady import QuasiSteady
-from switchlib.expressions.switching import TIME, reported_values
-from switchlib.expressions.tree import names
 from switchlib.labels import as_times, labelled_dataset, provenance
+from switchlib.models.expressions import names
 from switchlib.models.model import Array, Model, check_model
 from switchlib.models.network import Network
+from switchlib.models.switching import TIME, reported_values
 from switchlib.reduction.elimination import ReducedModel
 from switchlib.reduction.rate_laws import RateLaws
 

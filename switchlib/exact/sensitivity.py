@@ -16,10 +16,10 @@ from switchlib.errors import LimitError, unknown
 from switchlib.exact import adjoint
 from switchlib.exact.blas import one_blas_thread
 from switchlib.exact.finite_differences import Influence, derivative, whole_step
-from switchlib.markov.chain import Effort
-from switchlib.markov.state_set import find_all, set_of
+from switchlib.exact.markov.chain import Effort
 from switchlib.models.checks import as_names
 from switchlib.models.model import Array, Model
+from switchlib.models.state_set import find_all, set_of
 from switchlib.models.transition import course
 
 if TYPE_CHECKING:

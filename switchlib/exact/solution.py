@@ -16,11 +16,11 @@ from switchlib.exact.answers import Answers, Crossing
 from switchlib.exact.blas import one_blas_thread
 from switchlib.exact.convergence import stationary
 from switchlib.exact.ensemble import Ensemble, joined
+from switchlib.exact.markov.chain import Effort
+from switchlib.exact.markov.passage import committor
 from switchlib.exact.projection import Limits
 from switchlib.exact.sensitivity import sensitivities
 from switchlib.labels import binned, check_size, defined_values, labelled_array, labelled_dataset, provenance
-from switchlib.markov.chain import Effort
-from switchlib.markov.passage import committor
 from switchlib.models.bursts import check_dropped_bursts
 from switchlib.models.checks import as_names
 from switchlib.models.model import Array, Model

@@ -4,14 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from switchlib.engine import Walker, Watch
 from switchlib.exact.growth import Step, grow
+from switchlib.exact.markov.chain import TINY, Chain
+from switchlib.exact.markov.graph import jump_matrix
 from switchlib.jit import kernel
-from switchlib.markov.chain import TINY, Chain
-from switchlib.markov.graph import jump_matrix
-from switchlib.markov.state_set import StateSet, look_up, set_of
 from switchlib.models.jumps import Jumps
 from switchlib.models.model import Array, Model
+from switchlib.models.state_set import StateSet, look_up, set_of
+from switchlib.simulation import Walker, Watch
 
 WORKSPACE = 350  # bytes for each state that iteration takes, or else elimination may
 FIRST_CAUTION = 0.75  # the factor on the guess at a weight, for each jump from the states solved,

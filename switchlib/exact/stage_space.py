@@ -13,10 +13,10 @@ from switchlib.exact.ensemble import Ensemble
 from switchlib.exact.firing import Firing, condition_column
 from switchlib.exact.growth import Step
 from switchlib.exact.space import Space
-from switchlib.expressions.tree import Call, Tree, join
-from switchlib.markov.state_set import StateSet, find_all
+from switchlib.models.expressions import Call, Tree, join
 from switchlib.models.model import Array, Model
 from switchlib.models.protocol import TIME, Protocol
+from switchlib.models.state_set import StateSet, find_all
 
 ARRIVED = "at the goal"  # the slot of a state in which runs end
 ORIGIN = "came from"

@@ -11,13 +11,13 @@ from switchlib.exact.ensemble import Ensemble
 from switchlib.exact.firing import NEGLIGIBLE, Firing, condition_column
 from switchlib.exact.projection import Limits, Report, carry
 from switchlib.exact.stage_space import ARRIVED, StageSpace, entered, remembering
-from switchlib.expressions.switching import ROUNDING, VariesSmoothly, switching_moments
-from switchlib.expressions.tree import Tree, names
-from switchlib.markov.state_set import find_all, set_of
+from switchlib.models.expressions import Tree, names
 from switchlib.models.model import Array, Model
 from switchlib.models.protocol import TIME, Protocol
 from switchlib.models.rules import Rule
 from switchlib.models.start import Start
+from switchlib.models.state_set import find_all, set_of
+from switchlib.models.switching import ROUNDING, VariesSmoothly, switching_moments
 
 ON_TRUST = 10_000  # stages, about a minute's worth, that are crossed in the hope that a dense train ends
 MARGIN = 0.02  # of the tolerance; tails are cheap to keep, and means feel what is lost there

@@ -18,11 +18,11 @@ from switchlib.exact.solution import NO_TRANSITION, Solution
 from switchlib.exact.space import room_for
 from switchlib.exact.stages import MARGIN, Snapshots, carry_through
 from switchlib.labels import check_size, labelled_array
-from switchlib.markov.state_set import find_all, set_of
 from switchlib.models.bursts import check_dropped_bursts, is_burst
 from switchlib.models.model import Array, Model
 from switchlib.models.protocol import TIME
 from switchlib.models.start import Start, initial_start
+from switchlib.models.state_set import find_all, set_of
 from switchlib.models.transition import Course, Transition, course
 from switchlib.progress import Progress
 

@@ -16,10 +16,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from switchlib.errors import LimitError, positive
-from switchlib.expressions.parser import NAME, parse
-from switchlib.expressions.tree import Call, Tree, join, names, substitute, to_text
 from switchlib.models.event import Event
+from switchlib.models.expressions import Call, Tree, join, names, substitute, to_text
 from switchlib.models.model import Model
+from switchlib.models.parser import NAME, parse
 from switchlib.models.reaction import Channel, Law, Reaction
 
 MAX_SIZES = 2_000  # each size is a reaction, and two such bursts must fit in a network

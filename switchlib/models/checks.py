@@ -6,11 +6,11 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from switchlib.errors import unknown, whole
-from switchlib.expressions.parser import NAME, parse
-from switchlib.expressions.tree import Tree
 from switchlib.models.event import Event
+from switchlib.models.expressions import Tree
 from switchlib.models.initial import is_count
 from switchlib.models.jumps import MAX_COUNT
+from switchlib.models.parser import NAME, parse
 from switchlib.models.reaction import Law, Reaction
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 
-from switchlib.expressions.parser import parse
-from switchlib.expressions.tree import Tree
+from switchlib.models.expressions import Tree
+from switchlib.models.parser import parse
 from switchlib.models.reaction import Law
 
 

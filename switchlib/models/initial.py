@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from switchlib.errors import unknown
-from switchlib.expressions.switching import TIME
-from switchlib.expressions.tree import Tree, evaluate, names
+from switchlib.models.expressions import Tree, evaluate, names
+from switchlib.models.switching import TIME
 
 
 def initial_values(trees: Mapping[str, Tree]) -> dict[str, float]:

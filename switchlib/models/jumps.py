@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from switchlib.errors import BeyondTable
-from switchlib.expressions.tree import Call, Tree, calls, evaluate, names, tabulate, to_text
+from switchlib.models.expressions import Call, Tree, calls, evaluate, names, tabulate, to_text
 from switchlib.models.reaction import Channel
 
 Array = NDArray[Any]

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from switchlib.expressions.switching import reported_values
-from switchlib.expressions.tree import Tree, names, to_text
 from switchlib.models.event import Event
+from switchlib.models.expressions import Tree, names, to_text
 from switchlib.models.jumps import Array as Array
 from switchlib.models.jumps import Jumps
 from switchlib.models.protocol import TIME, Protocol
 from switchlib.models.reaction import Channel
+from switchlib.models.switching import reported_values
 
 if TYPE_CHECKING:
     from switchlib.models.network import Network

@@ -9,8 +9,6 @@ from typing import Any, Self
 import numpy as np
 
 from switchlib.errors import unknown
-from switchlib.expressions.parser import initial_of, parse
-from switchlib.expressions.tree import Tree, names, reached, substitute
 from switchlib.models.bursts import is_burst, with_all_sizes
 from switchlib.models.checks import (
     as_count,
@@ -25,9 +23,11 @@ from switchlib.models.checks import (
 )
 from switchlib.models.checks import as_names as as_names
 from switchlib.models.event import Event
+from switchlib.models.expressions import Tree, names, reached, substitute
 from switchlib.models.initial import initial_values
 from switchlib.models.jumps import Array, Jumps
 from switchlib.models.model import Model
+from switchlib.models.parser import initial_of, parse
 from switchlib.models.protocol import TIME, Protocol
 from switchlib.models.reaction import Channel, Law, Reaction
 from switchlib.models.rules import rule_of

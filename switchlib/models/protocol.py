@@ -13,12 +13,12 @@ from typing import Any, Self
 import numpy as np
 
 from switchlib.errors import LimitError
-from switchlib.expressions.algebra import factors, linear_form
-from switchlib.expressions.switching import ROUNDING, VariesSmoothly, exact_at_moments, switching_moments
-from switchlib.expressions.switching import TIME as TIME
-from switchlib.expressions.tree import Call, Tree, evaluate, join, names, to_text
+from switchlib.models.algebra import factors, linear_form
+from switchlib.models.expressions import Call, Tree, evaluate, join, names, to_text
 from switchlib.models.jumps import Array, Jumps
 from switchlib.models.rules import Rule
+from switchlib.models.switching import ROUNDING, VariesSmoothly, exact_at_moments, switching_moments
+from switchlib.models.switching import TIME as TIME
 
 MAX_WATCHED = 52  # each condition on reacting species is a bit of one float
 MAX_CASCADE = 1_000  # firings at one instant, beyond one for each event

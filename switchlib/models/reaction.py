@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple
 
-from switchlib.expressions.parser import NAME, parse
-from switchlib.expressions.tree import Call, Tree, join
+from switchlib.models.expressions import Call, Tree, join
+from switchlib.models.parser import NAME, parse
 
 MAX_ORDER = 100  # mass action writes out a factor for each reactant molecule
 _TERM = re.compile(rf"(?:(?:([0-9]{{1,9}})|({NAME})\b)\s*\*?\s*)?({NAME})")

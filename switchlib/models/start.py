@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from switchlib.expressions.algebra import linear_form
-from switchlib.expressions.tree import evaluate, names
+from switchlib.models.algebra import linear_form
+from switchlib.models.expressions import evaluate, names
 from switchlib.models.jumps import MAX_COUNT, Array
 from switchlib.models.model import Model
 

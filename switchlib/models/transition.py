@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from switchlib.errors import BasinWarning, is_number
-from switchlib.expressions.parser import parse
-from switchlib.expressions.tree import Call, Tree, evaluate
+from switchlib.models.expressions import Call, Tree, evaluate
 from switchlib.models.model import Array, Model
+from switchlib.models.parser import parse
 from switchlib.models.start import initial_start
 
 LEAST_TIME_IN_BASIN = 0.1

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchlib.engine import Walker, Walkers
 from switchlib.models.model import Array
 from switchlib.rates.basin import Basin, Place, orders, run_in_basin
 from switchlib.rates.replica import Sample
 from switchlib.rates.splitting import LEVELS, Population, pooled, split
 from switchlib.rates.survey import steering_variables
+from switchlib.simulation import Walker, Walkers
 
 MOST_COPIES = 32  # of an event, and trials at each level
 FEWEST_COPIES = 4  # where there are many events, and

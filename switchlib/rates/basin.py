@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchlib.engine import ABOVE, BELOW, DEAD, FOREVER, INSIDE, OUT_OF_JUMPS, Tally, Walker, Walkers
 from switchlib.errors import LimitError, SamplingError
 from switchlib.models.model import Array
+from switchlib.simulation import ABOVE, BELOW, DEAD, FOREVER, INSIDE, OUT_OF_JUMPS, Tally, Walker, Walkers
 
 PATIENCE = 500_000_000  # jumps that one walk may take before it counts as trapped
 MOST_RESTARTS = 10_000  # in a row that reach B again without entering A

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from switchlib.engine import Walker, Walkers, Watch
 from switchlib.labels import binned, labelled_dataset, provenance
 from switchlib.models.model import Array, Model, check_model
 from switchlib.models.transition import Course, Transition, course, warn_if_seldom_in_basin
 from switchlib.rates.basin import Basin, BasinRun
 from switchlib.rates.forward_flux import sample_ffs
 from switchlib.rates.replica import Replica, Sample
-from switchlib.sampling.runner import MAX_RATE_EVENTS, SeededRunner
 from switchlib.seeds import root_seed
+from switchlib.simulation import Walker, Walkers, Watch
+from switchlib.simulation.runner import MAX_RATE_EVENTS, SeededRunner
 
 ENTRIES = 10_000  # arrivals in B, from which the runs of the way back go on when they have reached A
 

@@ -22,7 +22,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from switchlib.engine import ABOVE, Walker, Walkers, Watch
 from switchlib.errors import LimitError, SamplingError, positive, whole
 from switchlib.labels import provenance
 from switchlib.models.model import Array, Model, check_model
@@ -35,8 +34,9 @@ from switchlib.rates.replica import Replica, Sample, Stage
 from switchlib.rates.replicas import Keep, Tuned, sample_rate
 from switchlib.rates.splitting import resample, run_trials
 from switchlib.rates.survey import Survey
-from switchlib.sampling.runner import MAX_RATE_EVENTS, SeededRunner
 from switchlib.seeds import root_seed
+from switchlib.simulation import ABOVE, Walker, Walkers, Watch
+from switchlib.simulation.runner import MAX_RATE_EVENTS, SeededRunner
 
 LOOSEST_ERROR = 0.2  # with less effort, the replicas are too skewed for their error bar
 

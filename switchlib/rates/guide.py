@@ -4,17 +4,17 @@ import warnings
 
 import numpy as np
 
-from switchlib.engine import Guide, Walker
 from switchlib.errors import BasinWarning, SamplingError
+from switchlib.exact.markov.chain import TINY, Effort
+from switchlib.exact.markov.passage import committor
 from switchlib.exact.solution import Solution
 from switchlib.exact.solve import solve
-from switchlib.expressions.tree import Tree
-from switchlib.markov.chain import TINY, Effort
-from switchlib.markov.passage import committor
-from switchlib.markov.state_set import find_all, set_of
+from switchlib.models.expressions import Tree
 from switchlib.models.model import Array, Model
+from switchlib.models.state_set import find_all, set_of
 from switchlib.models.transition import Course, Transition, course
 from switchlib.rates.survey import Survey
+from switchlib.simulation import Guide, Walker
 
 TOLERANCE = 1e-2  # a guide need not be precise
 CORE = 0.85  # the share of the time in A that is spent in its core

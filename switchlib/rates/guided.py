@@ -21,12 +21,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchlib.engine import ABOVE, BELOW, DEAD, OUT_OF_JUMPS, Ends, Walker
 from switchlib.errors import SamplingError
 from switchlib.models.model import Array
 from switchlib.rates.basin import Basin, BasinRun, back_in_a, stuck
 from switchlib.rates.replica import Replica, Stage
 from switchlib.rates.splitting import resample
+from switchlib.simulation import ABOVE, BELOW, DEAD, OUT_OF_JUMPS, Ends, Walker
 
 LEAST_EVEN = 0.7  # resample when the effective share of the walkers falls under this,
 LEAST_WEIGHT = 1e-6  # or when one weighs so little beside the mean, for it may never arrive

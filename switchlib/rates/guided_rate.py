@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from switchlib.engine import Guide, Walker, Walkers, Watch
 from switchlib.errors import SamplingError, positive, whole
 from switchlib.exact.solution import Solution
 from switchlib.labels import provenance
@@ -22,8 +21,9 @@ from switchlib.rates.paths import steered_path, timed_paths
 from switchlib.rates.replica import KEPT, Replica
 from switchlib.rates.replicas import Tuned, sample_rate
 from switchlib.rates.survey import Survey
-from switchlib.sampling.runner import MAX_RATE_EVENTS, SeededRunner
 from switchlib.seeds import root_seed
+from switchlib.simulation import Guide, Walker, Walkers, Watch
+from switchlib.simulation.runner import MAX_RATE_EVENTS, SeededRunner
 
 LOOSEST_ERROR = 0.1  # with less effort, a poor guide's estimates are too skewed for their error bars
 TRIAL_WALKERS = 32

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from switchlib.engine import Walker
 from switchlib.errors import LimitError, SamplingError, is_number
 from switchlib.models.model import Array
 from switchlib.models.transition import Course
 from switchlib.rates.basin import orders
 from switchlib.rates.splitting import LEVELS, Population, split
 from switchlib.rates.survey import Survey
+from switchlib.simulation import Walker
 
 SURVIVAL = 0.3  # the share of trials that should reach the next interface
 TRIALS = 200  # at each level of the trial run

@@ -5,7 +5,6 @@ import math
 import numpy as np
 import xarray as xr
 
-from switchlib.engine import ABOVE, Walker
 from switchlib.labels import states_dataset
 from switchlib.models.model import Array, Model
 from switchlib.rates.basin import PATIENCE, Basin, BasinRun, orders
@@ -15,6 +14,7 @@ from switchlib.rates.replicas import REPLICAS
 from switchlib.rates.splitting import resample
 from switchlib.rates.survey import Survey
 from switchlib.seeds import stream_key
+from switchlib.simulation import ABOVE, Walker
 
 
 def trace_back(

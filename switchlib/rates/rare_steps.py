@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchlib.engine import Walker, Walkers
 from switchlib.errors import SamplingError
 from switchlib.models.jumps import Jumps
 from switchlib.models.model import Array
@@ -18,7 +17,8 @@ from switchlib.rates.aftermath import NEGLIGIBLE, Aftermath, Probe
 from switchlib.rates.basin import orders
 from switchlib.rates.replica import Sample, jump_shares
 from switchlib.rates.splitting import Population, pooled, resample
-from switchlib.sampling.runner import SeededRunner
+from switchlib.simulation import Walker, Walkers
+from switchlib.simulation.runner import SeededRunner
 
 WELL_SAMPLED = 50  # firings, for what follows from them to show in the scatter
 HEAVY = 1 / 3  # of the standard error: the most by which one firing may move the rate,

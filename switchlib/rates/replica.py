@@ -4,13 +4,13 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from switchlib.engine import Ends, Tally, Walker
 from switchlib.models.jumps import Jumps
 from switchlib.models.model import Array
 from switchlib.rates.basin import Basin, BasinRun
 from switchlib.rates.estimate import RateEstimate
 from switchlib.rates.splitting import Population, pooled, resample
 from switchlib.rates.survey import Survey
+from switchlib.simulation import Ends, Tally, Walker
 
 KEPT = 256  # states from each replica's run, and from its way to B
 

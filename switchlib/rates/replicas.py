@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from switchlib.engine import Walker, Walkers
 from switchlib.errors import LimitError, SamplingError
 from switchlib.models.bursts import check_dropped_bursts
 from switchlib.models.model import Array
@@ -19,7 +18,8 @@ from switchlib.rates.rare_steps import check_rare_steps
 from switchlib.rates.replica import KEPT, Method, Replica, Sample, Summary, summarise
 from switchlib.rates.returns import returns_matter, with_cheap_returns, with_dear_returns
 from switchlib.rates.survey import Relaxation, Survey, relaxation_of, survey_basin
-from switchlib.sampling.runner import SeededRunner
+from switchlib.simulation import Walker, Walkers
+from switchlib.simulation.runner import SeededRunner
 
 REPLICAS = 64
 AIM = 0.8  # of the error asked for, since the pilot's estimate of the variance is itself uncertain

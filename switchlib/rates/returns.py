@@ -9,16 +9,16 @@ from contextlib import suppress
 
 import numpy as np
 
-from switchlib.engine import BELOW, Walker
 from switchlib.errors import SamplingError
-from switchlib.markov.state_set import add_all, empty_set
 from switchlib.models.model import Array
+from switchlib.models.state_set import add_all, empty_set
 from switchlib.rates.aftermath import Probe
 from switchlib.rates.basin import BREAKS_DOWN, PATIENCE, Basin, back_in_a, orders
 from switchlib.rates.rare_steps import HEAVY, WELL_SAMPLED
 from switchlib.rates.replica import Sample
 from switchlib.rates.splitting import LEVELS, Population, split
 from switchlib.rates.survey import steering_variables
+from switchlib.simulation import BELOW, Walker
 
 RUNS = 32  # that are tried from B, or followed after their return
 CHEAP_RETURNS = 2_000  # that are looked at, if they are cheap

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchlib.engine import ABOVE, BELOW, Ends, Walker
 from switchlib.models.model import Array
 from switchlib.rates.basin import PATIENCE, Basin, orders, stuck
+from switchlib.simulation import ABOVE, BELOW, Ends, Walker
 
 LEVELS = 200  # on the way, most of which a whole-numbered order parameter skips
 ENOUGH = 0.1  # of the trials asked for must pass a level, or it is tried again with four times as many

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchlib.engine import Walker, Walkers
 from switchlib.errors import SamplingError
-from switchlib.expressions.tree import names
+from switchlib.models.expressions import names
 from switchlib.models.model import Array
 from switchlib.rates.basin import Basin, BasinRun, Place, enter, orders, run_in_basin
+from switchlib.simulation import Walker, Walkers
 
 FIRST_JUMPS = 2**12  # the run doubles in length from here,
 RELAXATIONS = 50  # until it spans so many relaxation times,

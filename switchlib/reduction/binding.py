@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import gammaln
 
-from switchlib.expressions.algebra import mass_action
-from switchlib.expressions.tree import Tree
+from switchlib.models.algebra import mass_action
+from switchlib.models.expressions import Tree
 from switchlib.models.model import Array
 from switchlib.reduction.conservation import own_species
 from switchlib.reduction.equilibrium import equilibrium

@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from switchlib.expressions.algebra import mass_action
-from switchlib.expressions.tree import Tree, names
+from switchlib.models.algebra import mass_action
+from switchlib.models.expressions import Tree, names
 from switchlib.models.model import Array
 from switchlib.reduction.fast_group import FastGroup
 from switchlib.reduction.work import Work

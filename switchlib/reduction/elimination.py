@@ -8,16 +8,16 @@ from typing import Any, Self
 import numpy as np
 
 from switchlib.errors import unknown
-from switchlib.expressions.algebra import weighted_sum
-from switchlib.expressions.switching import reported_values
-from switchlib.expressions.tree import Tree, join, names
+from switchlib.models.algebra import weighted_sum
 from switchlib.models.bursts import renamed_sizes
 from switchlib.models.checks import as_dict, as_names, check_known
+from switchlib.models.expressions import Tree, join, names
 from switchlib.models.jumps import Jumps
 from switchlib.models.model import Array, Model
 from switchlib.models.network import Network
 from switchlib.models.protocol import Protocol
 from switchlib.models.reaction import Channel
+from switchlib.models.switching import reported_values
 from switchlib.reduction.guards import guards
 from switchlib.reduction.initial import starting_at
 from switchlib.reduction.means import Averager

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from switchlib.expressions.algebra import weighted_sum
-from switchlib.expressions.tree import Tree, names, tabulate, to_text
+from switchlib.models.algebra import weighted_sum
+from switchlib.models.expressions import Tree, names, tabulate, to_text
 from switchlib.models.model import Array
 from switchlib.models.network import Network
 from switchlib.reduction.binding import Binding, as_binding

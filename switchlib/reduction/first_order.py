@@ -10,9 +10,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from switchlib.expressions.algebra import affine_form
-from switchlib.expressions.tree import Tree, evaluate
 from switchlib.jit import kernel
+from switchlib.models.algebra import affine_form
+from switchlib.models.expressions import Tree, evaluate
 from switchlib.models.model import Array
 
 # Where molecules multiply, a pivot is a difference. Below this share of its terms, half its digits are lost.

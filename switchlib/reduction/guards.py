@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchlib.expressions.algebra import falling_factorials
-from switchlib.expressions.tree import Call, Tree
+from switchlib.models.algebra import falling_factorials
+from switchlib.models.expressions import Call, Tree
 from switchlib.models.model import Array
 from switchlib.reduction.fast_group import FastGroup
 from switchlib.reduction.separation import Separation

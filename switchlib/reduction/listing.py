@@ -10,13 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from switchlib.errors import LimitError
-from switchlib.expressions.tree import Tree
-from switchlib.markov import gth
-from switchlib.markov.chain import HORIZON
-from switchlib.markov.dissection import dissect
-from switchlib.markov.graph import closed_classes, jump_matrix
-from switchlib.markov.state_set import find_all, set_of
+from switchlib.exact.markov import gth
+from switchlib.exact.markov.chain import HORIZON
+from switchlib.exact.markov.dissection import dissect
+from switchlib.exact.markov.graph import closed_classes, jump_matrix
+from switchlib.models.expressions import Tree
 from switchlib.models.model import Array
+from switchlib.models.state_set import find_all, set_of
 from switchlib.reduction.closed_form import runs_away
 from switchlib.reduction.fast_group import FastGroup
 from switchlib.reduction.fast_states import TooManyStates, states_with_totals

@@ -9,8 +9,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from switchlib.expressions.tree import Tree, evaluate
 from switchlib.jit import kernel
+from switchlib.models.expressions import Tree, evaluate
 from switchlib.models.model import Array
 from switchlib.reduction.partition import Partition
 from switchlib.reduction.work import Work

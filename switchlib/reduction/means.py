@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from switchlib.expressions.tree import Call, Tree, calls, names, to_text
-from switchlib.markov.state_set import add_all, empty_set
+from switchlib.models.expressions import Call, Tree, calls, names, to_text
 from switchlib.models.model import Array
+from switchlib.models.state_set import add_all, empty_set
 from switchlib.reduction.blocks import block_around
 from switchlib.reduction.cache import Cache
 from switchlib.reduction.closed_form import closed_form

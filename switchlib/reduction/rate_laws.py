@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from switchlib.expressions.algebra import falling_factorials
-from switchlib.expressions.tree import Call, Tree, evaluate, join, names, tabulate
+from switchlib.models.algebra import falling_factorials
+from switchlib.models.expressions import Call, Tree, evaluate, join, names, tabulate
 from switchlib.models.model import Array
 
 SHIFT = 1e-6  # of a count, for central differences; near the cube root of the rounding error

@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from switchlib.expressions.algebra import factors, linear_form, shifted_name, weighted_sum
-from switchlib.expressions.tree import Call, Tree, join, names, substitute, to_text
+from switchlib.models.algebra import factors, linear_form, shifted_name, weighted_sum
+from switchlib.models.expressions import Call, Tree, join, names, substitute, to_text
 from switchlib.models.model import Array
 from switchlib.models.network import Network
 from switchlib.reduction.conservation import conserved_totals

@@ -1,7 +1,7 @@
 """Rewrite an event in terms of slow variables, where they alone decide what it does to them."""
 
-from switchlib.expressions.algebra import linear_form, weighted_sum
-from switchlib.expressions.tree import Tree, to_text
+from switchlib.models.algebra import linear_form, weighted_sum
+from switchlib.models.expressions import Tree, to_text
 from switchlib.models.rules import Draw, Rule
 from switchlib.reduction.separation import Separation
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from switchlib.expressions.tree import Call, Tree, names, substitute
+from switchlib.models.expressions import Call, Tree, names, substitute
 from switchlib.models.jumps import Array, Averages
 from switchlib.reduction.cache import Cache
 from switchlib.reduction.guards import read_guard

@@ -1,6 +1,6 @@
 """Sampled verdicts beside exact ones, on random networks that are small enough to solve.
 
-The truth comes from `solve` alone. `benchmarks/verdicts.py` runs the same study at length.
+The truth comes from `solve` alone. `tests/benchmarks/verdicts.py` runs the same study at length.
 """
 
 import warnings

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import binom, norm, poisson
 
-from switchlib.comparison.distance import Distribution, distance
+from switchlib.tools.comparison.distance import Distribution, distance
 
 TOOLS = runpy.run_path(str(Path(__file__).with_name("calibration.py")))
 WRONG = 0.03  # the stated chance of a wrong verdict, where the true error equals the tolerance

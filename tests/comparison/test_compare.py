@@ -10,7 +10,7 @@ import xarray as xr
 
 import switchlib as sl
 from switchlib import Reaction
-from switchlib.comparison.verdicts import rank
+from switchlib.tools.comparison.verdicts import rank
 
 FULL, PAIRS = "full network", "dimerisation (master)"
 DIMERS = sl.Network(

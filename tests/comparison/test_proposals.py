@@ -3,8 +3,8 @@ from support import network
 
 import switchlib as sl
 from switchlib import Reaction
-from switchlib.comparison import proposals
-from switchlib.comparison.rungs import is_linear
+from switchlib.tools.comparison import proposals
+from switchlib.tools.comparison.rungs import is_linear
 
 
 def proposed(net):

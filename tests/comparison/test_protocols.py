@@ -5,7 +5,7 @@ import pytest
 
 import switchlib as sl
 from switchlib import Event, Reaction
-from switchlib.cli import main
+from switchlib.tools.cli import main
 
 MASTER = "dimerisation (master)"
 

@@ -17,7 +17,7 @@ from support import SIGMAS, network, slow_except
 
 import switchlib as sl
 from switchlib.exact import convergence, projection
-from switchlib.markov import occupation
+from switchlib.exact.markov import occupation
 
 EXAMPLES = int(os.environ.get("SWITCHLIB_EXAMPLES", 12))
 FEW = 3  # the true error may be this many times the reported one

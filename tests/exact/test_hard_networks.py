@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import switchlib as sl
 from switchlib.exact import convergence
-from switchlib.markov import occupation
+from switchlib.exact.markov import occupation
 
 BRANCHING = ["X -> 2 X; 2*X", "X -> ; X"]
 

@@ -11,7 +11,7 @@ from support import mean_agrees, network
 
 import switchlib as sl
 
-pytestmark = pytest.mark.filterwarnings("error::switchlib.files.reader.ModelFileWarning")
+pytestmark = pytest.mark.filterwarnings("error::switchlib.tools.files.reader.ModelFileWarning")
 
 
 def run(net, times, runs=10_000):

@@ -10,7 +10,7 @@ import pytest
 from support import mean_agrees
 
 import switchlib as sl
-from switchlib.files.reader import ModelFileWarning
+from switchlib.tools.files.reader import ModelFileWarning
 
 RUNS = 10_000
 
@@ -80,7 +80,7 @@ def test_a_cell_stops_when_it_dies(outside):
     assert dead.isel(time=1, drop=True).equals(dead.isel(time=2, drop=True))
 
 
-@pytest.mark.filterwarnings("error::switchlib.files.reader.ModelFileWarning")
+@pytest.mark.filterwarnings("error::switchlib.tools.files.reader.ModelFileWarning")
 def test_antimonys_own_export_reads_the_same(outside, read):
     path = outside / "models/BIOMD0000000012.xml"
     antimony.clearPreviousLoads()
@@ -108,7 +108,7 @@ def test_the_futile_cycle_needs_a_start(outside):
     assert (data["S2"] + data["S3"] + data["S5"] + data["S6"] == 100).all() and data["S3"].max() == 1
 
 
-@pytest.mark.filterwarnings("error::switchlib.files.reader.ModelFileWarning")
+@pytest.mark.filterwarnings("error::switchlib.tools.files.reader.ModelFileWarning")
 def test_hiv_latency_has_the_rates_that_libroadrunner_finds(outside):
     import roadrunner
 

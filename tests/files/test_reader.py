@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import switchlib as sl
-from switchlib.expressions.algebra import mass_action
-from switchlib.files.reader import ModelFileWarning
+from switchlib.models.algebra import mass_action
+from switchlib.tools.files.reader import ModelFileWarning
 
-pytestmark = pytest.mark.filterwarnings("error::switchlib.files.reader.ModelFileWarning")
+pytestmark = pytest.mark.filterwarnings("error::switchlib.tools.files.reader.ModelFileWarning")
 
 
 def rates(net, **counts):

@@ -8,7 +8,7 @@ from support import FLIP, agrees, network, reference
 
 import switchlib as sl
 
-pytestmark = pytest.mark.filterwarnings("error::switchlib.files.reader.ModelFileWarning")
+pytestmark = pytest.mark.filterwarnings("error::switchlib.tools.files.reader.ModelFileWarning")
 
 
 @pytest.fixture

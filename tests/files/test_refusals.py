@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import switchlib as sl
-from switchlib.files import antimony_text, text
+from switchlib.tools.files import antimony_text, text
 
 DECAY = "J: X => ; k*X; k = 2; X = 3"
 LAW = "<ci> k </ci>"

@@ -10,9 +10,9 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import switchlib as sl
-from switchlib.expressions.tree import FUNCTIONS
+from switchlib.models.expressions import FUNCTIONS
 
-pytestmark = pytest.mark.filterwarnings("ignore::switchlib.files.reader.ModelFileWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::switchlib.tools.files.reader.ModelFileWarning")
 
 GENE = sl.Network(
     [

@@ -1,4 +1,4 @@
-"""A few of the random networks of `benchmarks/calibration.py`: each rate is right, or refused."""
+"""A few of the random networks of `tests/benchmarks/calibration.py`: each rate is right, or refused."""
 
 import numpy as np
 import pytest

@@ -8,7 +8,7 @@ import pytest
 from support import network
 
 import switchlib as sl
-from switchlib.expressions.tree import to_text
+from switchlib.models.expressions import to_text
 from switchlib.reduction import listing, partition
 from switchlib.reduction.blocks import block_around
 from switchlib.reduction.cache import Cache

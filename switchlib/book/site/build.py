@@ -22,7 +22,7 @@ from switchlib.book.site.publish import check_free, publish
 from switchlib.book.site.runs import Runs
 from switchlib.book.site.sources import DOWNLOADS, STATUS_PAGE, Sources
 from switchlib.book.site.status import status_page
-from switchlib.sampling.runner import cores
+from switchlib.simulation.runner import cores
 
 _AT_ONCE = 2  # chapters, since the exact solver uses one core. Those that time themselves run alone.
 _REPORT_INTERVAL = 30  # seconds of silence before the build says what it is running

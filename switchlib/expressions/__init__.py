@@ -1,1 +1,0 @@
-"""Expressions: their trees, their parser, and the shapes that allow a shortcut."""

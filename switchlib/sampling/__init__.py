@@ -1,1 +1,0 @@
-"""Plain simulation: trajectories, histograms and first-passage times."""
