@@ -1,57 +1,55 @@
-import queue
+import io
+import sys
+import threading
 
 import nbformat
-import numba
 import pytest
 from nbclient import NotebookClient
 
+import switchlib as sl
 from switchlib import progress
-from switchlib.progress import Progress
+
+DECAY = sl.Network([sl.Reaction("decay", "X ->", k=1)], initial={"X": 5})
 
 
-@pytest.fixture
-def wait_for(monkeypatch):
-    """A function that returns once the line of progress shows some words."""
-    lines = queue.Queue()
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+@pytest.fixture(autouse=True)
+def at_once(monkeypatch):
     monkeypatch.delenv("SWITCHLIB_PROGRESS", raising=False)
     monkeypatch.setattr(progress, "DELAY", 0)
-    monkeypatch.setattr(progress, "_INTERVAL", 0.01)
-    monkeypatch.setattr(progress._TerminalLine, "show", lambda self, text: lines.put(text))
-
-    def wait(words):
-        assert any(words in lines.get(timeout=60) for _ in range(3000))
-
-    return wait
 
 
-def test_the_line_follows_the_work(wait_for):
-    with Progress("solving", total=3) as shown:
-        wait_for("solving: 0 of 3 tasks [")
-        shown.update("10 states", finished=1)
-        shown.update("20 states", finished=1)
-        wait_for("solving: 2 of 3 tasks, 20 states [")
+@pytest.mark.parametrize(
+    ("stream", "setting", "is_shown"),
+    [(Terminal, "1", True), (Terminal, "0", False), (io.StringIO, "1", False)],
+)
+def test_a_terminal_gets_a_line_and_a_log_gets_nothing(monkeypatch, stream, setting, is_shown):
+    monkeypatch.setenv("SWITCHLIB_PROGRESS", setting)
+    monkeypatch.setattr(sys, "stderr", stream())
+    sl.solve(DECAY)
+    assert "solve" in sys.stderr.getvalue() if is_shown else not sys.stderr.getvalue()
 
 
-def test_the_line_says_compiling_while_the_caller_is_held_up_by_it(wait_for):
-    def placeholder():
-        raise NotImplementedError
-
-    @numba.extending.overload(placeholder)
-    def called_by_the_compiler():
-        wait_for("solving: compiling")
-        return lambda: 1
-
-    with Progress("solving") as shown:
-        numba.njit(lambda: placeholder())()
-        shown.update("compiled")
-        wait_for("solving: compiled")
+def test_the_line_follows_the_work_and_needs_no_thread(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    threads = set(threading.enumerate())
+    with progress.Progress("solving", total=3) as shown:
+        shown.update("10 states", finished=2)
+        while "20 states" not in sys.stderr.getvalue():  # the line is not redrawn at every call
+            shown.update("20 states")
+        assert set(threading.enumerate()) <= threads
+    assert "solving, 2 of 3 tasks, 20 states" in sys.stderr.getvalue()
 
 
 @pytest.mark.slow
-def test_a_notebook_is_left_with_nothing_to_see(monkeypatch):
-    monkeypatch.delenv("SWITCHLIB_PROGRESS", raising=False)
+def test_a_notebook_gets_a_line_that_is_no_warning_and_is_wiped():
     code = "from switchlib import progress\nprogress.DELAY = 0\nwith progress.Progress('solving'): pass"
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
-    (output,) = NotebookClient(notebook).execute().cells[0].outputs
-    assert output.output_type == "display_data"
-    assert not any(output.data.values())
+    outputs = NotebookClient(notebook).execute().cells[0].outputs
+    assert {output.name for output in outputs} == {"stdout"}
+    *_, shown, wiped, _ = "".join(output.text for output in outputs).split("\r")
+    assert "solving" in shown and wiped == " " * len(shown)
