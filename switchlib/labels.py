@@ -11,7 +11,7 @@ from switchlib.models.algebra import linear_form
 from switchlib.models.expressions import Tree, names
 from switchlib.models.model import Array, Model
 from switchlib.models.switching import reported_values
-from switchlib.netcdf import saveable
+from switchlib.naming import saveable
 from switchlib.version import __version__
 
 MAX_VALUES = 500_000_000  # 4 GB

@@ -3,6 +3,7 @@
 import functools
 import pickle
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from support import slow_except
 import switchlib as sl
 from switchlib import labels
 
+STORED = Path(__file__).with_name("stored")
 LONG = " + ".join(["0.25*X"] * 40)
 FORBIDDEN = ["floor(X / 2)", "-X", "(X+1)*2", "X ", " X", "X\t+\n1", ".5*X", pytest.param(LONG, id="long")]
 OURS = [
@@ -49,10 +51,10 @@ def saved(tmp_path):
     return write_and_read
 
 
-def with_expressions(loaded):
-    """What was read from a file, under the names that its attributes hold."""
-    names = loaded.variables if isinstance(loaded, xr.Dataset) else loaded.coords
-    return loaded.rename({n: loaded[n].attrs["long_name"] for n in names if "long_name" in loaded[n].attrs})
+def with_expressions(data):
+    """A result under the names that its attributes hold."""
+    names = data.variables if isinstance(data, xr.Dataset) else data.coords
+    return data.rename({n: data[n].attrs["long_name"] for n in names if "long_name" in data[n].attrs})
 
 
 @pytest.fixture(scope="module")
@@ -64,18 +66,33 @@ def exact():
 def test_a_distribution_of_any_expression_is_saved(expression, exact, saved):
     shares = sl.histogram(birth_death(), expression, 20, runs=2, rng=1)
     for data in shares, shares.mean("run"), exact.distribution(expression), exact.relaxation(expression):
-        loaded = saved(data)
-        assert data.dims[-1] == expression and not data[expression].attrs
-        assert with_expressions(loaded).equals(data)
-        assert loaded.name == "probability" and loaded.attrs == data.attrs
+        assert type(data) is xr.DataArray and with_expressions(data).dims[-1] == expression
+        assert saved(data).identical(data)
 
 
-def test_the_names_in_a_file(exact, saved):
-    assert saved(exact.distribution("floor(X / 2)", "-X")).dims == ("floor(X_over_2)", "value_of_-X")
-    assert saved(exact.distribution("X ", "X", " X")).dims == ("X_2", "X", "X_3")
+def test_the_names_of_axes(exact):
+    assert exact.distribution("floor(X / 2)", "-X").dims == ("floor(X_over_2)", "value_of_-X")
+    assert exact.distribution("X ", "X", " X").dims == ("X_2", "X", "X_3")
+    assert exact.distribution("X", "X + 1").dims == ("X", "X + 1")
 
 
-def test_a_result_with_legal_names_is_plain_xarray(saved):
+@pytest.mark.parametrize("release", ["first", "second"])
+def test_runs_that_a_release_stored_open_and_go_on(release):
+    runs = xr.load_dataset(STORED / f"runs-{release}-release.nc")
+    assert runs["X"].values.tolist() == [[0, 3, 3], [0, 2, 4], [0, 0, 2]]
+    assert runs.attrs["seed"] == 1 and runs.attrs["parameter_k"] == 4 and "birth" in runs.attrs["model"]
+    assert sl.simulate(birth_death(), [0], start=runs, rng=1)["X"].values.tolist() == [[3], [4], [2]]
+
+
+@pytest.mark.parametrize(("release", "expression"), [("first", "X + 1"), ("second", "floor(X / 2)")])
+def test_a_histogram_that_a_release_stored_lines_up_with_a_new_result(release, expression, exact):
+    shares = xr.load_dataarray(STORED / f"shares-{release}-release.nc")
+    assert with_expressions(shares).dims == ("run", expression)
+    assert np.allclose(shares.sum(shares.dims[1]), 1)
+    assert (shares - exact.distribution(expression)).shape == shares.shape
+
+
+def test_a_result_with_legal_names_is_saved_as_it_is(saved):
     shares = sl.histogram(birth_death(), "X + 1", 20, rng=1)
     runs = sl.simulate(birth_death("λ"), [1, 2], rng=1)
     xr.testing.assert_identical(saved(shares), shares)
@@ -85,47 +102,29 @@ def test_a_result_with_legal_names_is_plain_xarray(saved):
 @pytest.mark.parametrize(
     "step",
     [
-        lambda data: data.sel({"-X": -3}),
-        lambda data: data.isel(run=0).cumsum("-X"),
+        lambda data: data.sel({"value_of_-X": -3}),
+        lambda data: data.isel(run=0).cumsum("value_of_-X"),
         lambda data: data.std("run") / 2,
         lambda data: np.sqrt(data),
         lambda data: data.where(data > 0.1),
         lambda data: data.fillna(0),
         lambda data: data.astype("float32"),
         lambda data: data.to_dataset().mean("run").probability,
-        lambda data: data["-X"],
+        lambda data: data["value_of_-X"],
+        lambda data: xr.merge([data, data.rename("again")]),
         lambda data: xr.concat([data, data], "repeat"),
         lambda data: pickle.loads(pickle.dumps(data)),
     ],
 )
 def test_what_is_made_from_a_result_is_saved(step, saved):
     data = step(sl.histogram(birth_death(), "-X", 20, runs=2, rng=1))
-    assert with_expressions(saved(data)).equals(data)
-
-
-def test_an_encoding_is_given_by_expression(exact, saved):
-    loaded = saved(exact.distribution("-X"), encoding={"-X": {"dtype": "int16"}})
-    assert loaded["value_of_-X"].dtype == np.int16
-
-
-def test_runs_of_a_reduced_model_are_saved(saved):
-    a, b = "A" * 130, "B" * 130  # the slow variable is named after both
-    equations = {"pair": f"-> {a} + {b}", "annihilate": f"{a} + {b} ->", "a": f"-> {a}", "b": f"-> {b}"}
-    network = sl.Network([sl.Reaction(name, equation, k=1) for name, equation in equations.items()])
-    runs = sl.simulate(sl.eliminate(network, ["pair", "annihilate"]), [1, 2], runs=3, rng=1)
-    for data in runs, runs.mean("run"), *runs.values():
-        assert with_expressions(saved(data)).equals(data)
+    assert saved(data).equals(data)
 
 
 @pytest.mark.parametrize("name", ["X" * 300, "\N{OHM SIGN}"], ids=["long", "not normalised"])
 def test_a_species_and_a_parameter_of_any_name_are_saved(name, saved):
-    model = birth_death(name, parameter=name + "k")
-    for data in sl.simulate(model, [1, 2], rng=1), sl.RateEquations(model).integrate([1, 2]):
-        loaded = saved(data)
-        assert with_expressions(loaded).equals(data)
-        assert list(loaded.attrs.values()) == list(data.attrs.values())
-    assert saved(data[name]).attrs["long_name"] == name
-    assert "long_name" not in data[name].attrs
+    shares = sl.histogram(birth_death(name, parameter=name + "k"), name, 20, rng=1)
+    assert saved(shares).identical(shares) and with_expressions(shares).dims == ("run", name)
 
 
 @functools.cache
@@ -146,9 +145,9 @@ def test_an_order_parameter_with_a_name_of_ours(name, saved):
 @pytest.mark.filterwarnings("ignore::switchlib.errors.BasinWarning")
 def test_a_sampled_density_of_an_expression_is_saved(saved):
     data = density("X", "X / 2", a=1.25, b=4)
-    assert data["probability"].sel({"X / 2": 2}) > 0.1
+    assert data["probability"].sel({"X_over_2": 2}) > 0.1
     for part in data, data["probability"], data.stderr:
-        assert with_expressions(saved(part)).equals(part)
+        assert saved(part).equals(part)
 
 
 @functools.cache
