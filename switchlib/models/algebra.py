@@ -1,51 +1,66 @@
 """Recognise the shapes of expression that allow a shortcut: products, linear forms, mass action."""
 
 import math
-from collections.abc import Container, Mapping
+from collections import Counter
+from collections.abc import Callable, Container, Mapping
 from typing import NamedTuple
 
-from switchlib.models.expressions import Call, Tree, join, names, substitute
+from switchlib.models.expressions import Call, Tree, folded, join, names
 
 
 def factors(tree: Tree) -> list[Tree]:
     """A list of trees whose product is `tree`, taken apart as far as possible."""
-    if isinstance(tree, Call):
-        if tree.op == "*":
-            return [factor for arg in tree.args for factor in factors(arg)]
-        if tree.op == "-":
-            return [-1.0, *factors(tree.args[0])]
-        if tree.op == "/":
-            top, bottom = tree.args
-            if isinstance(bottom, float) and bottom and not math.isinf(bottom):
-                return [*factors(top), 1 / bottom]
+    match tree:
+        case Call("*", args):
+            return [factor for arg in args for factor in factors(arg)]
+        case Call("-", [arg]):
+            return [-1.0, *factors(arg)]
+        case Call("/", [top, float(bottom)]) if 0 < abs(bottom) < math.inf:
+            return [*factors(top), 1 / bottom]
+        case Call("/", [top, bottom]):
             return [*factors(top), Call("/", (1.0, bottom))]
     return [tree]
 
 
 def split_constant(tree: Tree) -> tuple[float, list[Tree]]:
     """The numerical coefficient of a product, and its other factors."""
-    coefficient = 1.0
-    others: list[Tree] = []
-    for factor in factors(tree):
-        if isinstance(factor, float):
-            coefficient *= factor
-        else:
-            others.append(factor)
-    return coefficient, others
+    parts = factors(tree)
+    coefficient = math.prod((part for part in parts if isinstance(part, float)), start=1.0)
+    return coefficient, [part for part in parts if not isinstance(part, float)]
+
+
+def _collected(tree: Tree, is_weight: Callable) -> dict:
+    """A tree as a sum of terms, each with a weight: the product of its factors that pass `is_weight`."""
+    parts = factors(tree)
+    weights = list(filter(is_weight, parts)) or [1.0]
+    term = join("*", [part for part in parts if not is_weight(part)])
+    if not (isinstance(term, Call) and term.op == "+"):
+        return {term: _combined("*", weights)}
+    sums: dict = {}
+    for arg in term.args:
+        for inner, weight in _collected(arg, is_weight).items():
+            sums.setdefault(inner, []).append(weight)
+    return {inner: _combined("*", [*weights, _combined("+", each)]) for inner, each in sums.items()}
+
+
+def _combined(op: str, args: list) -> Tree:
+    return folded(op, *args) if args[1:] else args[0]
 
 
 def linear_form(tree: Tree) -> dict[Tree, float]:
     """Write a tree as a weighted sum of terms. The constant is the weight of the term 1.0."""
-    weights: dict[Tree, float] = {}
-    if isinstance(tree, Call) and tree.op == "+":
-        for arg in tree.args:
-            for term, weight in linear_form(arg).items():
-                weights[term] = weights.get(term, 0.0) + weight
-        return weights
-    coefficient, others = split_constant(tree)
-    if len(others) == 1 and isinstance(others[0], Call) and others[0].op == "+":
-        return {term: coefficient * weight for term, weight in linear_form(others[0]).items()}
-    return {join("*", others): coefficient}
+    return _collected(tree, lambda part: isinstance(part, float))
+
+
+def affine_form(tree: Tree, species: Container[str]) -> dict[str | None, Tree] | None:
+    """Write a tree as a + sum_X b_X X over `species`: b_X is under X, and a under None.
+
+    The coefficients may read other names. The result is None if the tree has no such form.
+    """
+    form = _collected(tree, lambda part: not any(name in species for name in names(part)))
+    if any(isinstance(term, Call) for term in form):
+        return None
+    return {None if term == 1 else term: weight for term, weight in form.items()}
 
 
 def weighted_sum(weights: Mapping[Tree, float]) -> Tree:
@@ -53,27 +68,19 @@ def weighted_sum(weights: Mapping[Tree, float]) -> Tree:
     terms: list[Tree] = []
     for term, weight in weights.items():
         if weight:
-            scaled = _times(abs(float(weight)), term)
+            scaled = join("*", [part for part in (abs(float(weight)), term) if part != 1])
             terms.append(scaled if weight > 0 else Call("-", (scaled,)))
     return join("+", terms)
 
 
-def _times(size: float, term: Tree) -> Tree:
-    if size == 1:
-        return term
-    return size if term == 1.0 else Call("*", (size, term))
-
-
 def shifted_name(tree: Tree) -> tuple[str, float] | None:
     """(X, 1) for the tree `X - 1`, (X, 0) for `X`, and None for any other shape."""
-    if isinstance(tree, str):
-        return tree, 0.0
-    if not (isinstance(tree, Call) and tree.op == "+"):
+    if isinstance(tree, Call) and tree.op != "+":
         return None
     weights = linear_form(tree)
-    shift = -weights.pop(1.0, 0.0)
+    shift = 0 - weights.pop(1.0, 0.0)
     match list(weights.items()):
-        case [(str(name), 1.0)]:
+        case [(str(name), 1)]:
             return name, shift
     return None
 
@@ -81,15 +88,13 @@ def shifted_name(tree: Tree) -> tuple[str, float] | None:
 def falling_factorials(tree: Tree, species: Container[str]) -> tuple[dict[str, int], list[Tree]]:
     """Split a product into falling factorials X(X - 1)... of `species`, by order, and the rest."""
     rest = factors(tree)
-    shapes = [shifted_name(factor) for factor in rest]
-    orders: dict[str, int] = {}
-    for name in dict.fromkeys(shape[0] for shape in shapes if shape and shape[0] in species):
-        while (name, orders.get(name, 0)) in shapes:
-            position = shapes.index((name, orders.get(name, 0)))
-            del shapes[position]
-            del rest[position]
-            orders[name] = orders.get(name, 0) + 1
-    return orders, rest
+    shapes = {shifted_name(factor): factor for factor in rest}
+    orders: Counter[str] = Counter()
+    for name in names(tree):
+        while (name, orders[name]) in shapes and name in species:
+            rest.remove(shapes[name, orders[name]])
+            orders[name] += 1
+    return dict(orders), rest
 
 
 class MassAction(NamedTuple):
@@ -104,45 +109,3 @@ def mass_action(tree: Tree, species: Container[str]) -> MassAction | None:
     orders, rest = falling_factorials(tree, species)
     constant, others = split_constant(join("*", rest))
     return None if others else MassAction(constant, orders)
-
-
-def affine_form(tree: Tree, species: Container[str]) -> dict[str | None, Tree] | None:
-    """Write a tree as a + sum_X b_X X over `species`: b_X is under X, and a under None.
-
-    The coefficients may read other names. The result is None if the tree has no such form.
-    """
-    if not _reads(tree, species):
-        return {None: tree}
-    if isinstance(tree, str):
-        return {tree: 1.0}
-    if isinstance(tree, Call) and tree.op == "+":
-        terms: dict[str | None, list[Tree]] = {}
-        for arg in tree.args:
-            form = affine_form(arg, species)
-            if form is None:
-                return None
-            for name, coefficient in form.items():
-                terms.setdefault(name, []).append(coefficient)
-        return {name: _folded("+", parts) for name, parts in terms.items()}
-    parts = factors(tree)
-    varying = [part for part in parts if _reads(part, species)]
-    if len(varying) > 1 or varying == [tree] or _is_reciprocal(varying[0]):
-        return None
-    form = affine_form(varying[0], species)
-    if form is None:
-        return None
-    parts.remove(varying[0])
-    return {name: _folded("*", [*parts, coefficient]) for name, coefficient in form.items()}
-
-
-def _reads(tree: Tree, species: Container[str]) -> bool:
-    return any(name in species for name in names(tree))
-
-
-def _is_reciprocal(tree: Tree) -> bool:
-    return isinstance(tree, Call) and tree.op == "/"
-
-
-def _folded(op: str, args: list[Tree]) -> Tree:
-    """A sum or a product, as a number if it is constant."""
-    return substitute(join(op, args), {})

@@ -1,7 +1,7 @@
 """Expressions as trees: evaluate, substitute and print them. No text is ever run as Python."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import reduce
 from typing import Any, TypeAlias
 
@@ -9,61 +9,41 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAX_DEPTH = 100  # keeps recursion over a tree well within Python's limit
-LARGE_CHOICE = 30  # parts of a `where`, from which it pays to see whether a branch is needed
 MAX_SIZE = 10_000  # definitions that use each other can double a tree's size at every step
+LARGE_CHOICE = 30  # parts of a `where`, from which it pays to see whether a branch is needed
 
 
-def _chained(operation: Any) -> Callable[..., Any]:
+def _chained(operation: Any) -> Callable:
     return lambda *values: reduce(operation, values)
 
 
-def _as_number(test: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *values: 1.0 * test(*values)
-
-
+_FROM_NUMPY = "abs sqrt exp log log2 log10 floor ceil sin cos tan sinh cosh tanh"
 # name: (number of arguments, or None for two and more; implementation)
-FUNCTIONS: dict[str, tuple[int | None, Callable[..., Any]]] = {
+FUNCTIONS = {
     "min": (None, _chained(np.minimum)),
     "max": (None, _chained(np.maximum)),
-    "where": (3, lambda condition, yes, no: np.where(condition != 0, yes, no)),
+    "where": (3, np.where),
     "step": (1, lambda x: np.heaviside(x, 0.0)),
-    "abs": (1, np.abs),
-    "sqrt": (1, np.sqrt),
-    "exp": (1, np.exp),
-    "log": (1, np.log),
-    "log2": (1, np.log2),
-    "log10": (1, np.log10),
-    "floor": (1, np.floor),
-    "ceil": (1, np.ceil),
-    "sin": (1, np.sin),
-    "cos": (1, np.cos),
-    "tan": (1, np.tan),
-    "sinh": (1, np.sinh),
-    "cosh": (1, np.cosh),
-    "tanh": (1, np.tanh),
+    **{name: (1, getattr(np, name)) for name in _FROM_NUMPY.split()},
 }
-# These give 1 for true and 0 for false. Of the comparisons with NaN, only != is true.
-COMPARISONS: dict[str, Callable[..., Any]] = {
-    "<": _as_number(np.less),
-    "<=": _as_number(np.less_equal),
-    ">": _as_number(np.greater),
-    ">=": _as_number(np.greater_equal),
-    "==": _as_number(np.equal),
-    "!=": _as_number(np.not_equal),
+# Of the comparisons with NaN, only != is true.
+COMPARISONS = {
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
 }
-LOGIC: dict[str, Callable[..., Any]] = {
-    "and": _as_number(_chained(np.logical_and)),
-    "or": _as_number(_chained(np.logical_or)),
-    "not": _as_number(np.logical_not),
-}
-OPERATIONS: dict[str, Callable[..., Any]] = {
+LOGIC = {"and": _chained(np.logical_and), "or": _chained(np.logical_or), "not": np.logical_not}
+_TESTS = COMPARISONS | LOGIC
+OPERATIONS: dict[str, Any] = {
     "+": _chained(np.add),
     "*": _chained(np.multiply),
     "/": np.divide,
     "**": np.power,
     "-": np.negative,  # a - b is stored as a + (-b)
-    **COMPARISONS,
-    **LOGIC,
+    **_TESTS,
     **{name: function for name, (_, function) in FUNCTIONS.items()},
 }
 
@@ -77,25 +57,22 @@ class Call:
 
     op: str
     args: tuple["Tree", ...]
-    depth: int = field(init=False, compare=False, repr=False)
-    size: int = field(init=False, compare=False, repr=False)
-    names: tuple[str, ...] = field(init=False, compare=False, repr=False)
+
+    # These are worked out once, and take no part in equality.
+    depth = 1
+    size = 1
+    names = ()
 
     def __post_init__(self) -> None:
         depth = 0
-        size = 0
-        read: list[str] = []
+        size = 1
+        read = []
         for arg in self.args:
-            if isinstance(arg, Call):
-                depth = max(depth, arg.depth)
-                size += arg.size
-                read += arg.names
-            else:
-                size += 1
-                if isinstance(arg, str):
-                    read.append(arg)
-        vars(self).update(depth=depth + 1, size=size + 1, names=tuple(dict.fromkeys(read)))
-        if self.depth > MAX_DEPTH or self.size > MAX_SIZE:
+            depth = max(depth, getattr(arg, "depth", 0))
+            size += getattr(arg, "size", 1)
+            read += names(arg)
+        vars(self).update(depth=depth + 1, size=size, names=tuple(dict.fromkeys(read)))
+        if self.depth > MAX_DEPTH or size > MAX_SIZE:
             raise ValueError(
                 f"An expression may be nested {MAX_DEPTH} deep and have {MAX_SIZE:,} parts, "
                 "with its definitions written out. Simplify it."
@@ -114,15 +91,14 @@ def join(op: str, args: list[Tree]) -> Tree:
 
 def is_test(tree: Tree) -> bool:
     """Whether a tree is a comparison or a logical operation, whose value is 1 or 0."""
-    return isinstance(tree, Call) and (tree.op in COMPARISONS or tree.op in LOGIC)
+    return isinstance(tree, Call) and tree.op in _TESTS
 
 
 def subtrees(tree: Tree) -> Iterator[Tree]:
     """The tree and everything in it."""
     yield tree
-    if isinstance(tree, Call):
-        for arg in tree.args:
-            yield from subtrees(arg)
+    for arg in getattr(tree, "args", ()):
+        yield from subtrees(arg)
 
 
 def calls(tree: Tree, op: str) -> list[Call]:
@@ -132,9 +108,7 @@ def calls(tree: Tree, op: str) -> list[Call]:
 
 def names(tree: Tree) -> list[str]:
     """The names in a tree, in order of first appearance."""
-    if isinstance(tree, Call):
-        return list(tree.names)
-    return [tree] if isinstance(tree, str) else []
+    return [tree] if isinstance(tree, str) else list(getattr(tree, "names", ()))
 
 
 def reached(trees: Iterable[Tree], definitions: Mapping[str, Tree]) -> set[str]:
@@ -148,91 +122,82 @@ def reached(trees: Iterable[Tree], definitions: Mapping[str, Tree]) -> set[str]:
     return seen
 
 
-def evaluate(tree: Tree, values: Mapping[Any, Any]) -> Any:
+def evaluate(tree: Tree, values: Mapping) -> Any:
     """The value of a tree, given a number or an array for each name and each `mean`."""
     with np.errstate(all="ignore"):  # callers report NaN and infinity with their context
         return _evaluate(tree, values)
 
 
-def tabulate(trees: Sequence[Tree], values: Mapping[Any, Any], rows: int) -> NDArray[np.float64]:
+def tabulate(trees: Sequence[Tree], values: Mapping, rows: int) -> NDArray:
     """The value of each tree (columns) in each of so many `rows`. A constant fills its column."""
     columns = np.empty((len(trees), rows))
-    with np.errstate(all="ignore"):
-        for column, tree in zip(columns, trees, strict=True):
-            column[:] = _evaluate(tree, values)
+    for i, tree in enumerate(trees):
+        columns[i] = evaluate(tree, values)
     return columns.T
 
 
-def _evaluate(tree: Tree, values: Mapping[Any, Any]) -> Any:
+def _evaluate(tree: Tree, values: Mapping) -> Any:
     if isinstance(tree, float):
         return tree
     if isinstance(tree, str) or tree.op == "mean":
         return values[tree]
     if tree.op == "where" and len(tree.names) == 1 and tree.size > LARGE_CHOICE:
         return _looked_up(tree, values)
-    return OPERATIONS[tree.op](*[_evaluate(arg, values) for arg in tree.args])
+    value = OPERATIONS[tree.op](*[_evaluate(arg, values) for arg in tree.args])
+    return 1.0 * value if tree.op in _TESTS else value
 
 
-def _looked_up(choice: Call, values: Mapping[Any, Any]) -> Any:
+def _looked_up(choice: Call, values: Mapping) -> Any:
     """A `where` on one name, such as a table. A branch that no value takes is skipped."""
-    condition = _evaluate(choice.args[0], values) != 0
-    yes = _evaluate(choice.args[1], values) if np.any(condition) else 0.0
-    no = 0.0 if np.all(condition) else _evaluate(choice.args[2], values)
-    return np.where(condition, yes, no) + np.zeros(np.shape(values.get(choice.names[0], 0.0)))
+    condition, yes, no = choice.args
+    is_true = _evaluate(condition, values)
+    zeros = np.zeros(np.shape(values.get(names(choice)[0], 0.0)))  # the result keeps the name's shape
+    if_true = _evaluate(yes, values) if np.any(is_true) else zeros
+    return np.where(is_true, if_true, zeros if np.all(is_true) else _evaluate(no, values))
 
 
 def substitute(tree: Tree, definitions: Mapping[str, Tree]) -> Tree:
     """Replace names by trees, and work out every part that has become constant."""
-    if not isinstance(tree, Call):
-        return definitions.get(tree, tree) if isinstance(tree, str) else tree
-    call = Call(tree.op, tuple(substitute(arg, definitions) for arg in tree.args))
-    if call.op in OPERATIONS and all(isinstance(arg, float) for arg in call.args):
-        return float(evaluate(call, {}))
-    return call
+    if isinstance(tree, Call):
+        return folded(tree.op, *[substitute(arg, definitions) for arg in tree.args])
+    return definitions.get(tree, tree) if isinstance(tree, str) else tree
 
 
-_PRECEDENCE = {"or": 1, "and": 2, "not": 3, **dict.fromkeys(COMPARISONS, 4)}
-_PRECEDENCE |= {"+": 5, "-": 6, "*": 7, "/": 7, "**": 8}
-_ATOM = 9
+def folded(op: str, *args: Tree) -> Tree:
+    """An operation on some trees, or its value if they are all numbers."""
+    call = Call(op, args)
+    is_constant = op in OPERATIONS and all(isinstance(arg, float) for arg in args)
+    return float(evaluate(call, {})) if is_constant else call
 
 
-def to_text(tree: Tree) -> str:
-    """Print a tree so that parsing the text gives the same value."""
-    return _text(tree, 0)
+PRECEDENCE = {"or": 1, "and": 2, "not": 3, **dict.fromkeys(COMPARISONS, 4)}
+PRECEDENCE |= {"+": 5, "-": 6, "*": 7, "/": 7, "**": 8}
 
 
-def _text(tree: Tree, context: int) -> str:
-    """A tree as text, in brackets if its precedence is below `context`."""
+def to_text(tree: Tree, least: int = 0) -> str:
+    """Text that parses to the same value. It has brackets if its precedence is below the `least`."""
     if isinstance(tree, str):
         text = tree
-        precedence = _PRECEDENCE["+"] if " " in tree else _ATOM  # a slow variable may be named by a sum
+        op = "+" if " " in tree else ""  # a slow variable may be named by a sum
     elif isinstance(tree, float):
         text = repr(tree).removesuffix(".0")
-        precedence = _PRECEDENCE["-"] if text.startswith("-") else _ATOM
-    elif tree.op in _PRECEDENCE:
-        text = _operator_text(tree)
-        precedence = _PRECEDENCE[tree.op]
+        op = text[0]  # which may be a minus
     else:
-        return f"{tree.op}({', '.join(map(to_text, tree.args))})"
-    return f"({text})" if precedence < context else text
+        text = _call_text(tree)
+        op = tree.op
+    return f"({text})" if PRECEDENCE.get(op, least) < least else text
 
 
-def _operator_text(call: Call) -> str:
-    precedence = _PRECEDENCE[call.op]
+def _call_text(call: Call) -> str:
+    op = call.op
     first, *rest = call.args
-    if call.op == "-":
-        return "-" + _text(first, precedence + 1)
-    if call.op == "not":
+    if op == "not":
         return f"not ({to_text(first)})"
-    if call.op in COMPARISONS or call.op in LOGIC:
-        return f" {call.op} ".join(_text(arg, precedence + 1) for arg in call.args)
-    text = _text(first, precedence + 1 if call.op == "**" else precedence)
-    for arg in rest:
-        part = _text(arg, precedence + 1)
-        if call.op != "+":
-            text += call.op + part
-        elif part.startswith("-"):
-            text += f" - {part[1:]}"
-        else:
-            text += f" + {part}"
-    return text
+    if op not in PRECEDENCE:
+        return f"{op}({', '.join(map(to_text, call.args))})"
+    tighter = PRECEDENCE[op] + 1
+    left = to_text(first, PRECEDENCE[op] if op in ("+", "*", "/") else tighter)
+    if op == "-":
+        return op + left
+    sign = op if op in ("*", "/", "**") else f" {op} "
+    return sign.join([left, *(to_text(arg, tighter) for arg in rest)]).replace(" + -", " - ")

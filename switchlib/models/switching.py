@@ -5,12 +5,12 @@ the line of its two sides' difference is 0, and `floor` where its line is whole.
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from switchlib.models.expressions import COMPARISONS, LOGIC, Call, Tree, evaluate, join, names, substitute
+from switchlib.models.expressions import COMPARISONS, LOGIC, Call, Tree, evaluate, folded, join, names
 
 TIME = "time"
 ROUNDING = 2e-15  # times that differ by less than this share are one instant, as 3*0.1 and 0.3 are
@@ -27,12 +27,12 @@ class _Line(NamedTuple):
     slope: Tree
     offset: Tree
 
-    @property
-    def is_flat(self) -> bool:
-        return self.slope == 0.0
-
     def reaches(self, level: Tree) -> Tree:
-        return _call("/", _call("+", level, _call("-", self.offset)), self.slope)
+        return folded("/", _minus(level, self.offset), self.slope)
+
+
+def _minus(left: Tree, right: Tree) -> Tree:
+    return folded("+", left, folded("-", right))
 
 
 def switching_moments(tree: Tree) -> list[Tree]:
@@ -41,9 +41,49 @@ def switching_moments(tree: Tree) -> list[Tree]:
     Evaluate them at any time inside an interval. If none falls inside it, the tree is constant there.
     """
     moments: list[Tree] = []
-    if not _line(tree, moments).is_flat:
+    if _line(tree, moments).slope:
         raise VariesSmoothly
     return moments
+
+
+def _deciding(op: str, lines: list[_Line]) -> list[_Line]:
+    """For each of an operation's first arguments, the line whose sign or whole part decides its value."""
+    if op in COMPARISONS:
+        return [_Line(*map(_minus, *lines))]
+    if op in LOGIC:
+        return lines
+    return lines[:1] if op in ("step", "where", "floor", "ceil") else []
+
+
+def _line(tree: Tree, moments: list[Tree]) -> _Line:
+    """The line of a tree. The moments at which it changes are added to `moments`."""
+    if TIME not in names(tree):
+        return _Line(0.0, tree)
+    if not isinstance(tree, Call):
+        return _Line(1.0, 0.0)
+    op = tree.op
+    first, *rest = tree.args
+    lines = [_line(arg, moments) for arg in tree.args]
+    deciding = _deciding(op, lines)
+    below = folded("floor", first) if op in ("floor", "ceil") else None
+    levels = [0.0] if below is None else [below, folded("+", below, 1.0)]
+    moments += [line.reaches(level) for line in deciding if line.slope for level in levels]
+
+    passed_on = lines[1:] if op == "where" else [] if deciding else lines
+    sloping = [line for line in passed_on if line.slope]
+    flat = [line.offset for line in lines if not line.slope]
+    if not sloping:
+        return _Line(0.0, tree)
+    if op in ("+", "-", "where"):
+        condition = [first] if deciding else []
+        return _Line(*(folded(op, *condition, *parts) for parts in zip(*passed_on, strict=True)))
+    if (op == "*" and len(sloping) == 1) or (op == "/" and not lines[1].slope):
+        return _Line(*(folded(op, part, *flat) for part in sloping[0]))
+    if op in ("min", "max", "abs"):  # each is a choice between two lines
+        second = folded("-", first) if op == "abs" else join(op, rest)
+        is_first = folded("<" if op == "min" else ">", first, second)
+        return _line(folded("where", is_first, first, second), moments)
+    raise VariesSmoothly
 
 
 def exact_at_moments(tree: Tree) -> Tree:
@@ -53,89 +93,20 @@ def exact_at_moments(tree: Tree) -> Tree:
     """
     if TIME not in names(tree) or not isinstance(tree, Call):
         return tree
-    args = [exact_at_moments(arg) for arg in tree.args]
+    args = list(map(exact_at_moments, tree.args))
     try:
-        lines = [_line(arg, []) for arg in tree.args]
+        deciding = _deciding(tree.op, [_line(arg, []) for arg in tree.args])
     except VariesSmoothly:
-        return Call(tree.op, tuple(args))
-    if tree.op in COMPARISONS:
-        args[0] = _on_reaching(_difference(*lines), 0.0, args[1], args[0])
-    elif tree.op in ("floor", "ceil"):
-        nearest = Call("floor", (Call("+", (args[0], 0.5)),))
-        args[0] = _on_reaching(lines[0], nearest, nearest, args[0])
-    elif tree.op in ("step", "where", *LOGIC):
-        for i in range(1 if tree.op == "where" else len(args)):
-            args[i] = _on_reaching(lines[i], 0.0, 0.0, args[i])
-    return Call(tree.op, tuple(args))
+        deciding = []
+    for i, line in enumerate(deciding):
+        if line.slope:
+            level = folded("floor", folded("+", args[0], 0.5)) if tree.op in ("floor", "ceil") else 0.0
+            moment = _Line(*map(exact_at_moments, line)).reaches(level)
+            is_now = folded("<=", folded("abs", _minus(TIME, moment)), folded("*", ROUNDING, TIME))
+            args[i] = folded("where", is_now, args[1] if tree.op in COMPARISONS else level, args[i])
+    return folded(tree.op, *args)
 
 
-def reported_values(tree: Tree, columns: Mapping[str, Any], rows: int) -> NDArray[np.float64]:
+def reported_values(tree: Tree, columns: Mapping, rows: int) -> NDArray:
     """The value of a tree in each of so many `rows`, as a user sees it: `exact_at_moments`."""
     return np.full(rows, evaluate(exact_at_moments(tree), columns), float)
-
-
-def _on_reaching(line: _Line, level: Tree, then: Tree, otherwise: Tree) -> Tree:
-    """`then` at the instant when a line reaches a level, and `otherwise` at all other times."""
-    if line.is_flat:
-        return otherwise
-    moment = _Line(*map(exact_at_moments, line)).reaches(level)
-    gap = Call("abs", (Call("+", (TIME, _call("-", moment))),))
-    return Call("where", (Call("<=", (gap, Call("*", (ROUNDING, TIME)))), then, otherwise))
-
-
-def _call(op: str, *args: Tree) -> Tree:
-    return substitute(Call(op, args), {})
-
-
-def _line(tree: Tree, moments: list[Tree]) -> _Line:
-    """The line of a tree. The moments at which it changes are added to `moments`."""
-    if TIME not in names(tree):
-        return _Line(0.0, tree)
-    if not isinstance(tree, Call):
-        return _Line(1.0, 0.0)
-    lines = [_line(arg, moments) for arg in tree.args]
-    if all(line.is_flat for line in lines):
-        return _Line(0.0, tree)
-    if tree.op in COMPARISONS:
-        moments.append(_difference(*lines).reaches(0.0))
-    elif tree.op == "step" or tree.op in LOGIC:
-        moments += [line.reaches(0.0) for line in lines if not line.is_flat]
-    elif tree.op in ("floor", "ceil"):
-        below = Call("floor", tree.args)
-        moments += [lines[0].reaches(below), lines[0].reaches(Call("+", (below, 1.0)))]
-    else:
-        return _combined(tree, lines, moments)
-    return _Line(0.0, tree)
-
-
-def _combined(call: Call, lines: list[_Line], moments: list[Tree]) -> _Line:
-    """The line of an operation, some of whose arguments slope."""
-    sloping = [line for line in lines if not line.is_flat]
-    flat = [line.offset for line in lines if line.is_flat]
-    first, *rest = call.args
-    match call.op:
-        case "+":
-            return _Line(*(_call("+", *parts) for parts in zip(*lines, strict=True)))
-        case "-":
-            return _Line(*(_call("-", part) for part in lines[0]))
-        case "*" if len(sloping) == 1:
-            return _Line(*(_call("*", part, *flat) for part in sloping[0]))
-        case "/" if lines[1].is_flat:
-            return _Line(*(_call("/", part, *flat) for part in lines[0]))
-        case "where":
-            if not lines[0].is_flat:
-                moments.append(lines[0].reaches(0.0))
-            if lines[1].is_flat and lines[2].is_flat:
-                return _Line(0.0, call)
-            return _Line(*(Call("where", (first, *parts)) for parts in zip(*lines[1:], strict=True)))
-        case "abs":
-            return _line(Call("max", (first, Call("-", (first,)))), moments)
-        case "min" | "max":
-            second = join(call.op, rest)
-            is_first = Call("<" if call.op == "min" else ">", (first, second))
-            return _line(Call("where", (is_first, first, second)), moments)
-    raise VariesSmoothly
-
-
-def _difference(left: _Line, right: _Line) -> _Line:
-    return _Line(*(_call("+", a, _call("-", b)) for a, b in zip(left, right, strict=True)))

@@ -155,3 +155,11 @@ def test_any_text_is_parsed_or_refused_in_one_line(text):
         assert "\n" not in str(error)
     else:
         assert names(parse(to_text(tree))) == names(tree)
+
+
+@pytest.mark.parametrize("op", ["+", "*", "**", "<", "and", "min"])
+def test_the_deepest_tree_can_be_read_back(op):
+    tree = "x"
+    for _ in range(100):
+        tree = Call(op, ("y", tree))
+    assert parse(to_text(tree)) == tree
