@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field
 
 from switchlib.models.expressions import Tree
 from switchlib.models.parser import parse
-from switchlib.models.reaction import Law
+from switchlib.models.reaction import Law, reading
 
 
 @dataclass(frozen=True)
@@ -54,36 +54,26 @@ class Event:
     trees: tuple[Tree, ...] = field(init=False, compare=False, repr=False)  # all that it reads or sets
 
     def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or not self.name.strip():
-            raise ValueError(f"An event needs a name, as text, not {self.name!r}.")
-        try:
-            self._check_options()
-            object.__setattr__(self, "set", dict(self.set))
-            object.__setattr__(self, "trees", self._parsed())
-        except ValueError as error:
-            raise ValueError(f"Event {self.name!r}: {error}") from None
+        with reading("Event", self.name):
+            if (self.at is None and self.every is None) == (self.when is None):
+                raise ValueError("give either a condition when=, or a time at= and/or a period every=.")
+            if not isinstance(self.when, str | None):
+                raise ValueError(f"when= must be a condition as text, such as 'X >= 3', not {self.when!r}.")
+            if not (isinstance(self.set, Mapping) and self.set and all(isinstance(k, str) for k in self.set)):
+                raise ValueError("set= must be a dict from names to new values, such as {'X': 0}.")
+            if {*map(type, [self.at_start, self.values_from_trigger, self.persistent])} != {bool}:
+                raise ValueError("at_start=, values_from_trigger= and persistent= must be True or False.")
+            if self.at_start and self.when is None:
+                raise ValueError("at_start= goes with when=. To fire at time 0, give at=0.")
+            trees = [parse(text) for text in (*self._triggers.values(), *self.set)]
+            trees += [parse(value, random=True) for value in self.set.values()]
+            vars(self).update(set=dict(self.set), trees=tuple(trees))
 
-    def _check_options(self) -> None:
-        is_timed = self.at is not None or self.every is not None
-        if is_timed == (self.when is not None):
-            raise ValueError("give either a condition when=, or a time at= and/or a period every=.")
-        if not isinstance(self.when, str | None):
-            raise ValueError(f"when= must be a condition as text, such as 'X >= 3', not {self.when!r}.")
-        if not (isinstance(self.set, Mapping) and self.set and all(isinstance(k, str) for k in self.set)):
-            raise ValueError("set= must be a dict from names to new values, such as {'X': 0}.")
-        for option in ("at_start", "values_from_trigger", "persistent"):
-            if not isinstance(getattr(self, option), bool):
-                raise ValueError(f"{option}= must be True or False, not {getattr(self, option)!r}.")
-        if is_timed and self.at_start:
-            raise ValueError("at_start= goes with when=. To fire at time 0, give at=0.")
-
-    def _parsed(self) -> tuple[Tree, ...]:
-        triggers = [parse(given) for given in (self.at, self.every, self.when) if given is not None]
-        values = [parse(value, random=True) for value in self.set.values()]
-        return *triggers, *map(parse, self.set), *values
+    @property
+    def _triggers(self) -> dict:
+        return {word: value for word in ("at", "every", "when") if (value := getattr(self, word)) is not None}
 
     def __str__(self) -> str:
-        triggers = {"at": self.at, "every": self.every, "when": self.when}
-        trigger = ", ".join(f"{word} {value}" for word, value in triggers.items() if value is not None)
+        trigger = ", ".join(f"{word} {value}" for word, value in self._triggers.items())
         changes = ", ".join(f"{target} = {value}" for target, value in self.set.items())
         return f"{self.name!r}, {trigger}{', or at the start' if self.at_start else ''}: {changes}"

@@ -1,28 +1,27 @@
 """The values at time 0 of names that are defined by each other: parameters, observables and counts."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from switchlib.errors import unknown
 from switchlib.models.expressions import Tree, evaluate, names
-from switchlib.models.switching import TIME
 
 
-def initial_values(trees: Mapping[str, Tree]) -> dict[str, float]:
-    """The value of each name. Each comes after those that it reads."""
-    trees = {TIME: 0.0, **trees}
+def initial_values(formulas: Mapping[str, Tree], species: Container[str]) -> dict[str, float]:
+    """The value of each name, after those that it reads. Counts are rid of rounding errors."""
+    reads = {name: names(tree) for name, tree in formulas.items()}
+    for name, sources in reads.items():
+        for source in set(sources).difference(formulas):
+            raise unknown(f"name in {name!r}:", source, filter(str.isidentifier, formulas))
+    values: dict[str, float] = {}
     try:
-        order = list(TopologicalSorter({name: names(tree) for name, tree in trees.items()}).static_order())
+        for name in TopologicalSorter(reads).static_order():
+            value = float(evaluate(formulas[name], values))
+            values[name] = float(round(value)) if name in species and is_count(value) else value
     except CycleError as error:
         loop = " -> ".join(error.args[1])
         raise ValueError(f"The definitions {loop} go in a circle. Give one a number.") from None
-    values: dict[str, float] = {}
-    for name in filter(trees.__contains__, order):
-        for source in names(trees[name]):
-            if source not in trees:
-                raise unknown(f"name in {name!r}:", source, filter(str.isidentifier, trees))
-        values[name] = float(evaluate(trees[name], values))
     return values
 
 

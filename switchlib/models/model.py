@@ -10,17 +10,15 @@ import numpy as np
 import pandas as pd
 
 from switchlib.models.event import Event
-from switchlib.models.expressions import Tree, names, to_text
+from switchlib.models.expressions import Tree, reached, to_text
 from switchlib.models.jumps import Array as Array
 from switchlib.models.jumps import Jumps
-from switchlib.models.protocol import TIME, Protocol
+from switchlib.models.protocol import Protocol
 from switchlib.models.reaction import Channel
 from switchlib.models.switching import reported_values
 
 if TYPE_CHECKING:
     from switchlib.models.network import Network
-
-_ESCAPES = str.maketrans({"\t": r"\t", "\n": r"\n", "\r": r"\r"})
 
 
 class Model(ABC):
@@ -122,7 +120,16 @@ class Model(ABC):
 
         A table may leave out a variable that never changes. It then has its initial value.
         """
-        rows = np.atleast_2d(self._table_as_rows(states) if hasattr(states, "keys") else states)
+        if hasattr(states, "keys"):
+            targets = self.protocol.targets if self.protocol else ()
+            columns = list(self.initial_state)
+            for i, name in enumerate(self.variables):
+                if name in states:
+                    columns[i] = states[name]
+                elif name in targets or self.changes[:, i].any():
+                    raise ValueError(f"The states have no value for {name!r}, which changes. Give it too.")
+            states = np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, len(columns))
+        rows = np.atleast_2d(states)
         is_whole = rows.dtype.kind == "i" or np.all(np.isfinite(rows) & (rows == np.floor(rows)))
         if rows.shape[1:] != (len(self.variables),) or not is_whole:
             raise ValueError(f"A state is a row of whole numbers, one each for {self.variables}.")
@@ -131,8 +138,7 @@ class Model(ABC):
     def as_columns(self, states: Any, trees: Sequence[Tree]) -> dict[str, Array]:
         """The variables in `states` by name, with any other columns that some resolved trees read."""
         columns = dict(zip(self.variables, self.as_states(states).T.astype(float), strict=True))
-        varying = [TIME, *self.settings]
-        for name in {name for tree in trees for name in names(tree)}.intersection(varying):
+        for name in reached(trees, {}).difference(columns):
             if not hasattr(states, "keys") or name not in states:
                 raise ValueError(
                     f"This depends on {name!r}, which varies in a run. Give the states as a table that has "
@@ -140,20 +146,8 @@ class Model(ABC):
                 )
             example = states[next(variable for variable in self.variables if variable in states)]
             column = states[name].broadcast_like(example) if hasattr(example, "dims") else states[name]
-            columns[name] = np.broadcast_to(np.asarray(column, float), np.shape(example)).ravel()
+            columns[name] = np.full(np.shape(example), column, float).ravel()
         return columns
-
-    def _table_as_rows(self, table: Any) -> Array:
-        changing = {name for i, name in enumerate(self.variables) if self.changes[:, i].any()}
-        changing.update(self.protocol.targets if self.protocol else ())
-        missing = [name for name in self.variables if name in changing and name not in table]
-        if missing:
-            raise ValueError(f"The states have no value for {missing}. Give every variable that changes.")
-        columns = [
-            np.asarray(table[name] if name in table else start)  # noqa: SIM401 (any table, not only a dict)
-            for name, start in zip(self.variables, self.initial_state, strict=True)
-        ]
-        return np.stack([column.ravel() for column in np.broadcast_arrays(*columns)], axis=1)
 
     def describe(self, state: Array) -> str:
         """A state as text, for messages."""
@@ -172,7 +166,10 @@ class Model(ABC):
         return [*events, f"Parameters: {values or 'none'}", f"Start: {self.describe(self.initial_state)}"]
 
     def __repr__(self) -> str:
-        return "\n".join([*_table_lines(self._rows()), *self._summary()])
+        rows = self._rows()  # every result holds this text, and pandas would take ten times as long
+        width = max(len(name) + len(equation) for name, equation, _ in rows)
+        lines = [f"{name}  {equation:>{width - len(name)}}  {law}" for name, equation, law in rows]
+        return "\n".join(lines + self._summary())
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<p>{html.escape(line)}</p>" for line in self._summary())
@@ -189,16 +186,6 @@ class Model(ABC):
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("Models are immutable. Use replace() to get a changed copy.")
-
-
-def _table_lines(rows: list[tuple[str, str, str]]) -> list[str]:
-    """`Model.table` as pandas prints it, in a tenth of the time. Every result holds this text."""
-    cells = [("", "equation", "propensity"), ("name", "", "")]
-    cells += [(name.translate(_ESCAPES), f" {equation}", f" {law}") for name, equation, law in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return [
-        f"{name:<{widths[0]}} {equation:>{widths[1]}} {law:>{widths[2]}}" for name, equation, law in cells
-    ]
 
 
 def check_model(model: Any, *, stationary: bool = True) -> None:

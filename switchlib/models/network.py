@@ -1,36 +1,33 @@
-"""A network of reactions, checked as it is made."""
+"""A network of reactions, checked as it is made.
+
+Parameters, observables and initial counts are all formulas in each other. One pass, in the order in which
+they read each other, gives the value of each at time 0. A second writes each in the names that vary in a run.
+"""
 
 import copy
 import math
-from collections.abc import Collection, Iterable, Mapping
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
 
 from switchlib.errors import unknown
-from switchlib.models.bursts import is_burst, with_all_sizes
-from switchlib.models.checks import (
-    as_count,
-    as_dict,
-    check_count,
-    check_known,
-    check_names,
-    checked_events,
-    checked_reactions,
-    parsed,
-    worked_out_count,
-)
+from switchlib.models.bursts import with_all_sizes
+from switchlib.models.checks import as_count, as_dict, as_tuple, check_known
 from switchlib.models.checks import as_names as as_names
 from switchlib.models.event import Event
-from switchlib.models.expressions import Tree, names, reached, substitute
+from switchlib.models.expressions import Call, Tree, names, reached, substitute
 from switchlib.models.initial import initial_values
-from switchlib.models.jumps import Array, Jumps
+from switchlib.models.jumps import Jumps
 from switchlib.models.model import Model
-from switchlib.models.parser import initial_of, parse
-from switchlib.models.protocol import TIME, Protocol
-from switchlib.models.reaction import Channel, Law, Reaction
+from switchlib.models.parser import NAME, initial_of, parse
+from switchlib.models.protocol import Protocol
+from switchlib.models.reaction import Channel, Law, Reaction, Side, reading
 from switchlib.models.rules import rule_of
+from switchlib.models.switching import TIME
 
 # The changes are a dense table of channels by species, which these keep under 400 MB.
 MAX_REACTIONS = 5_000
@@ -78,10 +75,10 @@ class Network(Model):
     species: tuple[str, ...]
     fixed: tuple[str, ...]
     replaced: frozenset[str] = frozenset()  # the parameters and starts that `replace` was given
-    _given: dict[str, dict[str, Any]]
+    _given: dict[str, dict]
     _formulas: dict[str, Tree]  # of every name at time 0, as given
-    _definitions: dict[str, Tree]
-    _at_start: dict[str, float]  # of the time, and of the parameters that events set
+    _values: dict[str, float]  # what those work out as
+    _definitions: dict[str, Tree]  # of every name, in terms of those that vary in a run
 
     def __init__(
         self,
@@ -93,98 +90,117 @@ class Network(Model):
         fixed: Iterable[str] = (),
         events: Iterable[Event] = (),
     ) -> None:
-        reactions = checked_reactions(reactions)
-        events = checked_events(events)
-        targets = {target for event in events for target in event.set}
+        reactions = as_tuple("reactions", reactions, Reaction)
+        events = as_tuple("events", events, Event)
         fixed = as_names("fixed", fixed)
-        parameters = as_dict("parameters", parameters)
-        observables = as_dict("observables", observables)
-        initial = as_dict("initial", initial)
-        trees = parsed("Parameter", parameters) | parsed("Observable", observables)
-        written = tuple(channel for reaction in reactions for channel in reaction.channels)
-        in_events = [tree for event in events for tree in event.trees]
-        species = _species(written, [*trees.values(), *in_events], initial, fixed)
-        check_count("species", len(species), MAX_SPECIES)
-        check_names([*species, *parameters, *observables])
-        check_known("species", [*initial, *fixed], species)
-        formulas = trees | dict.fromkeys(species, 0.0) | parsed("The initial count of", initial)
-        self._set(
-            species=species,
-            variables=species,
-            fixed=fixed,
-            events=events,
-            _given={"parameters": parameters, "observables": observables, "initial": initial},
-            _formulas=formulas | {initial_of(name): name for name in formulas},
-            _at_start={TIME: 0.0},
-        )
-        values = initial_values(self._formulas)
-        counts = {name: self._initial_count(name, values[name]) for name in species}
-        self._set(
-            initial_state=np.array(list(counts.values()), np.int64),
-            _definitions={name: float(counts[name]) for name in fixed if name not in targets},
-        )
-        starts = {initial_of(name): float(counts.get(name, values[name])) for name in formulas}
-        self._define({name: trees[name] for name in values if name in trees}, starts, targets)
-        if any(map(is_burst, reactions)):
-            held = {name: float(counts[name]) for name in fixed}
-            reactions = checked_reactions(with_all_sizes(reactions, trees | held | starts, events))
-        check_count("reactions", len(reactions), MAX_REACTIONS, "Bursts take fewer at a larger tail=.")
-        channels = self._channels(reactions)
-        self._set(reactions=reactions, channels=channels, changes=_changes(channels, species, fixed))
-        self._set(laws=tuple(self.expand(c.law, f"in reaction {c.name!r}:") for c in channels))
+        given = _as_dicts(parameters=parameters, observables=observables, initial=initial)
+        self._set(fixed=fixed, events=events, _given=given)
+        _check_unique("Two events are named", [event.name for event in events])
+        self._work_out([channel for reaction in reactions for channel in reaction.channels])
+
+        targets = {target for event in events for target in event.set}
+        self._define(targets)
+        start = {name: self._values[name] for name in (*self.parameters, *fixed) if name in targets}
+        self._add_reactions(with_all_sizes(reactions, self.expand, start, events))
         if events or any(TIME in names(law) for law in self.laws):
-            self._plan()
-        self._check_constants()
+            settings = {name: value for name, value in start.items() if name not in fixed}
+            rules = [rule_of(event, self.expand, self.species, settings) for event in events]
+            jumps = Jumps(self.species, self.channels, self.changes, self.laws)
+            self._set(protocol=Protocol.of(jumps, rules, settings))
+            self._set(laws=self.during({}).laws)
+        self.propensities(self.initial_state)  # refuse now what would otherwise stop a run later
 
-    def _initial_count(self, name: str, value: float) -> int:
-        what = f"The initial count of {name!r}"
-        given = self._given["initial"].get(name, 0)
-        return worked_out_count(what, given, value) if isinstance(given, str) else as_count(what, given)
-
-    def _channels(self, reactions: tuple[Reaction, ...]) -> tuple[Channel, ...]:
-        """The directions of the reactions, with a number for each stoichiometry."""
-        counts = {}
-        for name, reaction in _named_counts(reactions).items():
-            what = f"A stoichiometry of reaction {reaction!r}"
-            value = self.expand(name, f"in reaction {reaction!r}:")
-            if name in self.species or not isinstance(value, float):
-                raise ValueError(f"{what} is {name}, a species or a value that varies. Give it a constant.")
-            counts[name] = worked_out_count(what, name, value)
-        return tuple(channel.counted(counts) for reaction in reactions for channel in reaction.channels)
-
-    def _define(
-        self, trees: Mapping[str, Tree], starts: Mapping[str, float], targets: Collection[str]
-    ) -> None:
-        """Work out each parameter and observable, in the order given. What events set stays a name."""
-        for name, tree in trees.items():
-            is_parameter = name in self._given["parameters"]
-            value = self.expand(substitute(tree, starts) if is_parameter else tree, f"in {name!r}:")
-            self._definitions[name] = value
-            first = substitute(value, self._at_start) if is_parameter else value
-            if is_parameter and not isinstance(first, float):
+    def _work_out(self, channels: list[Channel]) -> None:
+        """Find the species, and the value of every name at time 0."""
+        parameters, observables, initial = self._given.values()
+        trees = _parsed("Parameter", parameters) | _parsed("Observable", observables)
+        in_events = [tree for event in self.events for tree in event.trees]
+        read = reached([*trees.values(), *in_events, *(channel.law for channel in channels), *self.fixed], {})
+        in_equations = [name for channel in channels for name in (*channel.reactants, *channel.products)]
+        # Any other name with a count is a species too, unless nothing reads it: that is a typing slip.
+        species = dict.fromkeys(in_equations + [name for name in initial if name in read], 0.0)
+        check_known("species", [*initial, *self.fixed], species)
+        declared = [*species, *parameters, *observables]
+        _check_unique("This is more than one of species, parameter and observable:", declared)
+        for name in declared:
+            if name in (TIME, "run") or not re.fullmatch(NAME, name):
                 raise ValueError(
-                    f"Parameter {name!r} depends on the species {names(first)[0]!r}. Make it an observable, "
-                    f"or read the count at time 0, {initial_of(names(first)[0])}."
+                    f"Rename {name!r}. A name has letters, digits and underscores, and 'time' and 'run' are "
+                    "reserved for the axes of results."
                 )
-            if isinstance(first, float) and not math.isfinite(first):
-                raise ValueError(f"{name!r} works out as {first}. It must be a finite number.")
-            if is_parameter and name in targets:
-                if not isinstance(value, float):
-                    raise ValueError(
-                        f"An event sets the parameter {name!r}, but it also follows {names(value)[0]!r}, "
-                        "which varies. Give it a number to start from."
-                    )
-                self._at_start[name] = value
-                self._definitions[name] = name
+        formulas = trees | species | _parsed("The initial count of", initial)
+        formulas |= {initial_of(name): name for name in declared} | {TIME: 0.0}
+        values = initial_values(formulas, species)
+        counts = [as_count(f"The initial count of {name!r}", values[name]) for name in species]
+        self._set(species=tuple(species), variables=tuple(species), initial_state=np.array(counts, np.int64))
+        self._set(_formulas=formulas, _values=values)
 
-    def _plan(self) -> None:
-        """Make the protocol, and leave as `laws` those of its first stage."""
-        settings = {name: value for name, value in self._at_start.items() if name != TIME}
-        rules = [rule_of(event, self.expand, self.species, settings) for event in self.events]
-        jumps = Jumps(self.species, self.channels, self.changes, self.laws)
-        protocol = Protocol.of(jumps, rules, settings)
-        first = protocol.first_slots(self.initial_state)
-        self._set(protocol=protocol, laws=tuple(substitute(law, first) for law in protocol.jumps.laws))
+    def _define(self, targets: set[str]) -> None:
+        """Write out the parameters and the observables. What events set, the `targets`, stays a name."""
+        parameters, observables, _ = self._given.values()
+        held = {name: self._values[name] for name in self.fixed if name not in targets}
+        self._set(_definitions={name: name for name in (*self.species, TIME)} | held)
+        starts = {name: value for name, value in self._values.items() if "(" in name}  # each initial(X)
+        for name, first in self._values.items():
+            if name in observables:
+                self._definitions[name] = self.expand(self._formulas[name], f"in {name!r}:")
+            elif name in parameters:
+                tree = self.expand(substitute(self._formulas[name], starts))
+                for source in names(tree):
+                    if source not in parameters and source != TIME:
+                        raise ValueError(
+                            f"Parameter {name!r} depends on the species {source!r}. Make it an observable, "
+                            f"or read the count at time 0, {initial_of(source)}."
+                        )
+                    if name in targets:
+                        raise ValueError(
+                            f"An event sets the parameter {name!r}, but it also follows {source!r}, which "
+                            "varies. Give it a number to start from."
+                        )
+                if not math.isfinite(first):
+                    raise ValueError(f"{name!r} works out as {first}. It must be a finite number.")
+                self._definitions[name] = name if name in targets else tree
+
+    def _add_reactions(self, reactions: list[Reaction]) -> None:
+        """Make the channels, with a number for each stoichiometry, and their changes and laws."""
+        if not 0 < len(reactions) <= MAX_REACTIONS or len(self.species) > MAX_SPECIES:
+            raise ValueError(
+                f"A network has one or more reactions, and at most {MAX_REACTIONS:,} reactions and "
+                f"{MAX_SPECIES:,} species. This has {len(reactions):,} and {len(self.species):,}. Bursts "
+                "take fewer reactions at a larger tail=."
+            )
+        labels = [name for r in reactions for name in {r.name, *(channel.name for channel in r.channels)}]
+        _check_unique("Two reactions are named", labels)
+        channels = []
+        laws = []
+        for reaction in reactions:
+            for channel in reaction.channels:
+                reactants = self._counted(channel.reactants, reaction.name)
+                products = self._counted(channel.products, reaction.name)
+                channels.append(channel._replace(reactants=reactants, products=products))
+                laws.append(self.expand(channel.law, f"in reaction {channel.name!r}:"))
+                match laws[-1]:
+                    case Call("*", [float(k), *_]) if k < 0 and reaction.k is not None:
+                        raise ValueError(f"Reaction {reaction.name!r} has k = {k:g}. It must be 0 or more.")
+        column = {name: i for i, name in enumerate(self.species)}
+        fixed = set(self.fixed)
+        changes = np.zeros((len(channels), len(column)), np.int64)
+        for j, channel in enumerate(channels):
+            for name in {*channel.reactants, *channel.products} - fixed:
+                changes[j, column[name]] = channel.change(name)
+        self._set(reactions=tuple(reactions), channels=tuple(channels), changes=changes, laws=tuple(laws))
+
+    def _counted(self, side: Side, reaction: str) -> Side:
+        """One side of a reaction, with the value of each parameter that is a stoichiometry."""
+        counts = dict(side)
+        for name, count in side.items():
+            if isinstance(count, str):
+                what = f"The stoichiometry {count} of reaction {reaction!r}"
+                value = self.expand(count, f"in reaction {reaction!r}:")
+                if names(value) or count in self.fixed:
+                    raise ValueError(f"{what} is a species, or a value that varies. Give it a constant.")
+                counts[name] = as_count(what, value)
+        return counts
 
     def during(self, slots: Mapping[str, float]) -> Self:
         """The network of one stage, in which some of the protocol's `slots` have these values."""
@@ -192,27 +208,15 @@ class Network(Model):
         values = self.protocol.first_slots(self.initial_state) | dict(slots)
         laws = tuple(substitute(law, values) for law in self.protocol.jumps.laws)
         stage = copy.copy(self)
-        stage._set(laws=laws, jumps=Jumps(self.species, self.channels, self.changes, laws))
-        stage._set(protocol=None, events=())
+        stage._set(laws=laws, protocol=None, events=())
+        vars(stage).pop("jumps", None)
         return stage
-
-    def _check_constants(self) -> None:
-        """Refuse now what would otherwise stop a run later."""
-        self.propensities(self.initial_state)
-        constants = {}
-        for reaction in reversed(self.reactions):  # so that the first to use a constant is named
-            for k in reaction.k if isinstance(reaction.k, tuple) else [reaction.k or 0]:
-                constants[k] = reaction.name
-        for k, name in constants.items():
-            value = self.expand(parse(k))
-            if isinstance(value, float) and value < 0:
-                raise ValueError(f"Reaction {name!r} has k = {value:g}. It must be 0 or more.")
 
     def expand(self, tree: Tree, place: str = "in an expression:") -> Tree:
         """Fill in parameters, fixed species and observables, leaving only the names that vary in a run."""
         for name in names(tree):
-            if name not in self._definitions and name not in self.species and name != TIME:
-                raise unknown(f"name {place}", name, [*self.species, *self._definitions])
+            if name not in self._definitions:
+                raise unknown(f"name {place}", name, self._definitions)
         return substitute(tree, self._definitions)
 
     def resolve(self, expression: str) -> Tree:
@@ -226,9 +230,7 @@ class Network(Model):
 
     @property
     def parameters(self) -> Mapping[str, float]:
-        trees = {name: self._definitions[name] for name in self._given["parameters"]}
-        values: dict[str, Any] = {name: substitute(tree, self._at_start) for name, tree in trees.items()}
-        return MappingProxyType(values)
+        return MappingProxyType({name: self._values[name] for name in self.parameter_definitions})
 
     @property
     def parameter_definitions(self) -> Mapping[str, Law]:
@@ -243,7 +245,7 @@ class Network(Model):
     @property
     def initial(self) -> Mapping[str, int]:
         """The count of every species at time 0."""
-        return MappingProxyType(dict(zip(self.species, self.initial_state.tolist(), strict=True)))
+        return MappingProxyType({name: int(self._values[name]) for name in self.species})
 
     @property
     def initial_definitions(self) -> Mapping[str, Law]:
@@ -251,11 +253,9 @@ class Network(Model):
         return MappingProxyType(self._given["initial"])
 
     def moved_counts(self, parameter: str, value: float) -> dict[str, float]:
-        before = initial_values(self._formulas)
-        after = initial_values(self._formulas | {parameter: float(value)})
-        counts = [*self.species, *_named_counts(self.reactions)]
-        moved = [name for name in counts if parameter in self.sources([name])]
-        return {name: after[name] - before[name] for name in moved}
+        after = initial_values(self._formulas | {parameter: float(value)}, set(self.species))
+        counts = [name for reaction in self.reactions for name in reaction.channels[0].named_counts]
+        return {name: move for name in (*self.species, *counts) if (move := after[name] - self._values[name])}
 
     def sources(self, read: Iterable[str]) -> set[str]:
         """Some names, and all that their values at time 0 are worked out from."""
@@ -268,7 +268,7 @@ class Network(Model):
     @property
     def held_counts(self) -> Mapping[str, int]:
         """The fixed species that no event sets. They are constants of the model, as parameters are."""
-        return {name: self.initial[name] for name in self.fixed if name in self._definitions}
+        return {name: int(self._values[name]) for name in self.fixed if self._definitions[name] != name}
 
     @property
     def outputs(self) -> Mapping[str, Tree]:
@@ -289,46 +289,39 @@ class Network(Model):
         `fixed` lists more species to hold constant; ``fixed={"G": False}`` releases one. `events` takes
         the place of all the events, so ``events=[]`` removes them.
         """
-        parameters = as_dict("parameters", parameters)
-        initial = as_dict("initial", initial)
+        new = _as_dicts(parameters=parameters, observables=observables, initial=initial)
         held = fixed if isinstance(fixed, Mapping) else dict.fromkeys(as_names("fixed", fixed), True)
         if not all(isinstance(value, bool) for value in held.values()):
             raise ValueError("fixed= lists species, or maps them to True or False. Use initial= too.")
-        check_known("parameter", parameters, self.parameter_definitions)
-        check_known("species", [*initial, *held], self.species)
-        observables = as_dict("observables", observables)
+        check_known("parameter", new["parameters"], self.parameter_definitions)
+        check_known("species", [*new["initial"], *held], self.species)
+        held = {**dict.fromkeys(self.fixed, True), **held}
         network = type(self)(
             self.reactions,
-            parameters={**self.parameter_definitions, **parameters},
-            initial={**self.initial_definitions, **initial},
-            observables={**self.observables, **observables},
-            fixed=[name for name in self.species if held.get(name, name in self.fixed)],
+            **{option: old | new[option] for option, old in self._given.items()},
+            fixed=filter(held.get, self.species),
             events=self.events if events is None else events,
         )
-        network._set(replaced=self.replaced.union(parameters, initial))
-        network._set(partial_outputs=self.partial_outputs.difference(observables))
+        network._set(
+            replaced=self.replaced.union(new["parameters"], new["initial"]),
+            partial_outputs=self.partial_outputs.difference(new["observables"]),
+        )
         return network
 
 
-def _named_counts(reactions: Iterable[Reaction]) -> dict[str, str]:
-    """The parameters that are stoichiometries, each with a reaction that has it."""
-    return {name: reaction.name for reaction in reactions for name in reaction.channels[0].named_counts}
+def _as_dicts(**options: Any) -> dict[str, dict]:
+    return {option: as_dict(option, given) for option, given in options.items()}
 
 
-def _species(
-    channels: tuple[Channel, ...], trees: Iterable[Tree], initial: Iterable[str], fixed: tuple[str, ...]
-) -> tuple[str, ...]:
-    """The names in the equations, and any others with a count. One that nothing reads is a typing slip."""
-    read = {name for tree in [*trees, *(c.law for c in channels)] for name in names(tree)}
-    in_equations = [name for channel in channels for name in (*channel.reactants, *channel.products)]
-    others = [name for name in initial if name in read or name in fixed]
-    return tuple(dict.fromkeys(in_equations + others))
+def _parsed(kind: str, given: Mapping[str, Law]) -> dict[str, Tree]:
+    trees = {}
+    for name, text in given.items():
+        with reading(kind, name):
+            trees[name] = parse(text)
+    return trees
 
 
-def _changes(channels: tuple[Channel, ...], species: tuple[str, ...], fixed: tuple[str, ...]) -> Array:
-    column = {name: i for i, name in enumerate(species)}
-    changes = np.zeros((len(channels), len(species)), np.int64)
-    for row, channel in zip(changes, channels, strict=True):
-        for name in {*channel.reactants, *channel.products} - {*fixed}:
-            row[column[name]] = channel.change(name)
-    return changes
+def _check_unique(fault: str, labels: list[str]) -> None:
+    for name, uses in Counter(labels).items():
+        if uses > 1:
+            raise ValueError(f"{fault} {name!r}. Rename one.")

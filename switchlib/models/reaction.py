@@ -1,7 +1,8 @@
 """Reactions as users write them, and the one-way channels that they stand for."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,7 +10,7 @@ from switchlib.models.expressions import Call, Tree, join
 from switchlib.models.parser import NAME, parse
 
 MAX_ORDER = 100  # mass action writes out a factor for each reactant molecule
-_TERM = re.compile(rf"(?:(?:([0-9]{{1,9}})|({NAME})\b)\s*\*?\s*)?({NAME})")
+_TERM = re.compile(rf"(?:(?:0*([1-9][0-9]{{0,8}})|({NAME})\b)\s*\*?\s*)?({NAME})")
 
 Law = str | float
 Side = Mapping[str, Any]  # the stoichiometry of each species: a whole number, or the name of a parameter
@@ -34,16 +35,20 @@ class Channel(NamedTuple):
         """The parameters that are stoichiometries."""
         return [n for n in (*self.reactants.values(), *self.products.values()) if isinstance(n, str)]
 
-    def counted(self, values: Mapping[str, int]) -> "Channel":
-        """A copy with the `values` of those."""
-        reactants, products = (
-            {name: values.get(n, n) for name, n in side.items()} for side in (self.reactants, self.products)
-        )
-        return self._replace(reactants=reactants, products=products)
-
     def change(self, species: str) -> int:
         """How many molecules of `species` one event adds."""
         return self.products.get(species, 0) - self.reactants.get(species, 0)
+
+
+@contextmanager
+def reading(kind: str, name: str) -> Iterator[None]:
+    """Check the name of something that a user wrote, and put it before any error about that thing."""
+    if not (isinstance(name, str) and name.strip()):
+        raise ValueError(f"{kind} {name!r} needs a name, as text.")
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{kind} {name!r}: {error}") from None
 
 
 @dataclass(frozen=True)
@@ -78,61 +83,52 @@ class Reaction:
     channels: tuple[Channel, ...] = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or not self.name.strip():
-            raise ValueError(f"A reaction needs a name, as text, not {self.name!r}.")
-        for option in ("propensity", "k"):
-            if isinstance(getattr(self, option), list):
-                object.__setattr__(self, option, tuple(getattr(self, option)))
-        try:
-            object.__setattr__(self, "channels", self._channels())
-        except ValueError as error:
-            raise ValueError(f"Reaction {self.name!r}: {error}") from None
+        with reading("Reaction", self.name):
+            if (self.propensity is None) == (self.k is None):
+                raise ValueError("give either a propensity or a mass-action constant k=, not both.")
+            option = "propensity" if self.k is None else "k"
+            given = getattr(self, option)
+            if isinstance(given, list):
+                given = vars(self)[option] = tuple(given)
+            vars(self)["channels"] = self._channels(given if isinstance(given, tuple) else (given,))
 
-    def _channels(self) -> tuple[Channel, ...]:
-        parts = re.split("(<->|->)", self.equation) if isinstance(self.equation, str) else []
+    def _channels(self, laws: tuple) -> tuple[Channel, ...]:
+        parts = re.split("(<?->)", str(self.equation))
         if len(parts) != 3:
             raise ValueError(f"the equation {self.equation!r} needs one arrow, -> or <->.")
-        left = _side(parts[0])
-        right = _side(parts[2])
+        left, right = map(_side, parts[::2])
         if not left and not right:
             raise ValueError("the equation names no species. Write it like 'A -> B' or '-> A'.")
-        if (self.propensity is None) == (self.k is None):
-            raise ValueError("give either a propensity or a mass-action constant k=, not both.")
-        given: Any = self.propensity if self.k is None else self.k
-        laws = given if isinstance(given, tuple) else (given,)
-        directions = [("", left, right)]
-        if parts[1] == "<->":
-            directions = [(".forward", left, right), (".reverse", right, left)]
-        if len(laws) != len(directions):
-            raise ValueError("'->' takes one law or constant, and '<->' a pair (forward, reverse).")
-        return tuple(
-            Channel(self.name + suffix, self.name, used, made, self._law(parse(law), used))
-            for law, (suffix, used, made) in zip(laws, directions, strict=True)
-        )
+        match parts[1], laws:
+            case "->", [law]:
+                return (self._channel("", left, right, law),)
+            case "<->", [forward, reverse]:
+                there = self._channel(".forward", left, right, forward)
+                return there, self._channel(".reverse", right, left, reverse)
+        raise ValueError("'->' takes one law or constant, and '<->' a pair (forward, reverse).")
 
-    def _law(self, given: Tree, reactants: Side) -> Tree:
-        if self.k is None:
-            return given
-        if str in map(type, reactants.values()) or sum(reactants.values()) > MAX_ORDER:
-            raise ValueError(
-                f"mass action takes a fixed number of reactants, at most {MAX_ORDER}, and not "
-                f"{side_text(reactants)[:80]!r}. Correct the equation, or give a propensity."
-            )
-        terms = [given]
-        for name, count in reactants.items():
-            terms += [name, *(Call("+", (name, -float(i))) for i in range(1, count))]
-        return join("*", terms)
+    def _channel(self, suffix: str, reactants: Side, products: Side, law: Law) -> Channel:
+        factors = [parse(law)]
+        if self.k is not None:
+            if str in map(type, reactants.values()) or sum(reactants.values()) > MAX_ORDER:
+                raise ValueError(
+                    f"mass action takes a fixed number of reactants, at most {MAX_ORDER}, and not "
+                    f"{side_text(reactants)[:80]!r}. Correct the equation, or give a propensity."
+                )
+            for name, count in reactants.items():
+                factors += [name, *(Call("+", (name, -float(i))) for i in range(1, count))]
+        return Channel(self.name + suffix, self.name, reactants, products, join("*", factors))
 
 
 def _side(text: str) -> Side:
-    counts: dict[str, Any] = {}
+    counts: dict = {}
     if text.strip() in ("", "0", "∅"):
         return counts
-    for term in text.split("+"):
-        match = _TERM.fullmatch(term.strip())
-        if not match or int(match[1] or 1) == 0:
+    for term in map(str.strip, text.split("+")):
+        match = _TERM.fullmatch(term)
+        if not match:
             raise ValueError(
-                f"cannot read {term.strip()[:80]!r}. Write a species, or a whole number or a parameter "
+                f"cannot read {term[:80]!r}. Write a species, or a whole number or a parameter "
                 "and a species, such as '2 A' or 'n A'."
             )
         number, parameter, name = match.groups()

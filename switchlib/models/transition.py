@@ -81,28 +81,23 @@ def course(model: Model, transition: Any, *, needs_a: bool = True, starts: Array
     """Resolve a transition against a model. `starts` are as in `Start.rows`, if not the model's own."""
     if not isinstance(transition, Transition) or transition.b is None:
         raise ValueError(f"Expected a Transition(order, a=..., b=...), not {transition!r}.")
-    order = model.resolve(transition.order)
     a = transition.a
     b = transition.b
-    starts = initial_start(model).rows if starts is None else starts
-    columns = model.protocol.columns if model.protocol else model.variables
-    at_starts = np.ravel(evaluate(order, {"time": 0.0, **dict(zip(columns, starts.T, strict=True))}))
-    start = at_starts[0]
-    if np.isnan(at_starts).any():
-        raise ValueError(f"{transition.order!r} is undefined in the initial state. Rewrite it.")
     if a is None and needs_a:
         raise ValueError("A rate needs both basins. Give the transition an edge a= as well.")
-    if a is None and start == b:
-        raise ValueError(f"The model starts on the edge b={b:g}. Give a= to set the direction.")
-    if a is None and not (np.all(at_starts < b) or np.all(at_starts > b)):
-        raise ValueError(f"The runs start on both sides of the edge b={b:g}. Give a= to set the direction.")
-    sign = 1.0 if (start if a is None else a) < b else -1.0
-    return Course(
-        order if sign > 0 else Call("-", (order,)),
-        -math.inf if a is None else sign * a,
-        math.nextafter(sign * b, math.inf),
-        sign,
-    )
+    order = model.resolve(transition.order)
+    starts = initial_start(model).rows if starts is None else starts
+    levels = evaluate(order, dict(zip([*model.variables, *model.settings], starts.T, strict=True), time=0.0))
+    if np.isnan(levels).any():
+        raise ValueError(f"{transition.order!r} is undefined in the initial state. Rewrite it.")
+    if a is None:
+        a = -math.inf if np.all(levels < b) else math.inf
+        if a > b and not np.all(levels > b):
+            raise ValueError(
+                f"The model starts on the edge b={b:g}, or on both sides of it. Give a= to set the direction."
+            )
+    sign = 1.0 if a < b else -1.0
+    return Course(order if a < b else Call("-", (order,)), sign * a, math.nextafter(sign * b, math.inf), sign)
 
 
 def warn_if_seldom_in_basin(share: float, stacklevel: int = 3) -> None:

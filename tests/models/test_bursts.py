@@ -20,13 +20,13 @@ def test_bursts_give_the_negative_binomial_and_single_births_do_not():
 
 
 @pytest.mark.parametrize(("mean", "tail"), [(4, 1e-6), (0.01, 0.5), (30, 1e-2)])
-def test_the_stated_tail_is_what_is_missing(mean, tail):
+def test_the_sizes_just_cover_all_but_the_tail(mean, tail):
     burst = pickle.loads(pickle.dumps(sl.geometric_burst("make", "P", 1, mean=mean, tail=tail)))
     net = sl.Network(burst)
     chances = net.propensities(net.initial_state)[0]
-    assert burst.dropped == pytest.approx(1 - 1 / (1 + mean) - chances.sum(), rel=1e-6)
-    assert burst.dropped_molecules == pytest.approx(1 - chances @ net.changes[:, 0] / mean, rel=1e-6)
-    assert burst.dropped <= tail and (len(burst) == 1 or burst.dropped + chances[-1] > tail)
+    assert chances == pytest.approx(stats.geom.pmf(net.changes[:, 0] + 1, 1 / (1 + mean)), rel=1e-12)
+    dropped = 1 - 1 / (1 + mean) - chances.sum()
+    assert dropped <= tail and (len(burst) == 1 or dropped + chances[-1] > tail)
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def test_bad_input(change, message):
 
 
 def test_bursts_that_are_not_unpacked_are_named():
-    with pytest.raises(ValueError, match=r"Item 1 is of type Burst\. Unpack"):
+    with pytest.raises(ValueError, match=r"Item 1 is of type list\. Unpack"):
         sl.Network([sl.Reaction("decay", "P ->", k=1), sl.geometric_burst("make", "P", 2, mean=3)])
 
 
@@ -84,7 +84,9 @@ def test_a_file_fails_at_a_mean_that_its_sizes_do_not_cover(tmp_path):
         read.replace(parameters={"b": 4})
 
 
-@pytest.mark.parametrize(("mean", "message"), [("P", "reads 'P'"), ("c", "reads 'c'"), ("-b", "is -2")])
+@pytest.mark.parametrize(
+    ("mean", "message"), [("P", "is P.*constant"), ("c", "Unknown.*'c'"), ("-b", "is -2")]
+)
 def test_a_mean_must_be_a_constant(mean, message):
     with pytest.raises(ValueError, match=message):
         sl.Network(sl.geometric_burst("make", "P", 3, mean=mean), parameters={"b": 2})
@@ -162,6 +164,6 @@ def test_an_event_that_dropped_bursts_could_make_is_refused(mean):
 def test_bursts_that_need_too_many_sizes_are_refused_with_a_remedy_that_works():
     with pytest.raises(ValueError, match="tail=.*1e-6"):
         sl.geometric_burst("make", "P", 1, mean=140)
-    assert sl.geometric_burst("make", "P", 1, mean=140, tail=1e-6).dropped <= 1e-6
+    assert (140 / 141) ** (len(sl.geometric_burst("make", "P", 1, mean=140, tail=1e-6)) + 1) <= 1e-6
     with pytest.raises(ValueError, match="tail="):
         sl.Network([size for name in "PQR" for size in sl.geometric_burst(name, name, 1, mean=70)])
