@@ -113,3 +113,18 @@ def test_bursts_follow():
         sl.replace_by_bursts(gene.replace(initial={"P": "5*m"}), "m")
     with pytest.raises(ValueError, match="'r1'.*stoichiometry"):
         sl.replace_by_bursts(network(lines[0], "m -> m + n P; m", *lines[2:], parameters={"n": 2}), "m")
+
+
+def test_a_formula_reads_a_count_without_its_rounding_error():
+    net = network("-> X; k", "-> Y; 1", parameters={"k": 100}, initial={"X": "0.29*k", "Y": "floor(X)"})
+    assert net.initial == {"X": 29, "Y": 29}
+
+
+@pytest.mark.parametrize("name", ["k", "G"])
+def test_a_later_model_keeps_its_own_value_of_what_events_set(name):
+    def dosed(k=1, G=1):
+        dose = sl.Event("dose", at=1, set={"k": "k + 1", "G": "G + 1"})
+        return network("-> X; k*G", parameters={"k": k}, initial={"G": G}, events=[dose])
+
+    later = sl.simulate(dosed(**{name: 50}), [0], start=sl.simulate(dosed(), [2], rng=1))
+    assert {key: later[key].item() for key in ("k", "G")} == {"k": 2, "G": 2, name: 50}
