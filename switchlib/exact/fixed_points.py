@@ -6,8 +6,7 @@ import numpy as np
 
 from switchlib.models.model import Array
 from switchlib.models.network import Network
-from switchlib.reduction.newton import ACCEPTED, Ends, newton
-from switchlib.reduction.rate_laws import RateLaws
+from switchlib.reduction.newton import ACCEPTED, Ends, RateLaws, growth_rates, newton
 
 DECADES = 2  # the starts reach this far below one molecule, and above the largest initial count
 SAME = 1e-4  # two points this close, in molecules or as a share, are one
@@ -32,11 +31,11 @@ def fixed_points(
     """
     laws = laws or RateLaws(network.species, network.changes, network.laws)
     origin = network.initial_state.astype(float)
-    points = _search(network, laws, _scattered(starts, origin), below_zero)
+    points = _search(laws, _scattered(starts, origin), origin, below_zero)
     farthest = points.counts.max(axis=0, initial=0)
     if farthest.max() > 10 ** (DECADES - 1) * (1 + origin.max()):  # the others may be as far from the start
         wider = np.concatenate([points.counts, _scattered(starts, farthest / 10 ** (DECADES - 1))])
-        return _search(network, laws, wider, below_zero)
+        return _search(laws, wider, origin, below_zero)
     return points
 
 
@@ -45,8 +44,8 @@ def _scattered(starts: int, counts: Array) -> Array:
     return 10 ** np.random.default_rng(0).uniform(-DECADES, highest, (starts, len(counts)))
 
 
-def _search(network: Network, laws: RateLaws, starts: Array, below_zero: float) -> FixedPoints:
-    origin = network.initial_state.astype(float)
+@np.errstate(all="ignore")
+def _search(laws: RateLaws, starts: Array, origin: Array, below_zero: float) -> FixedPoints:
     ends = newton(laws, starts, origin)
     counts = ends.counts
     is_at_rest = (ends.last_step < ACCEPTED) & _is_balanced(laws, counts)
@@ -58,10 +57,16 @@ def _search(network: Network, laws: RateLaws, starts: Array, below_zero: float) 
         if not np.isclose(counts[start], counts[found], rtol=SAME, atol=SAME).all(axis=1).any():
             found.append(start)
     found.sort(key=lambda start: tuple(counts[start]))
-    growth = ends.growth(found)
+    slopes = ends.jacobians[found]
+    growth = growth_rates(slopes @ ends.frame.directions)
     fastest = np.abs(growth).max(axis=1, keepdims=True, initial=0)
     is_neutral = np.any(np.abs(growth) <= NEUTRAL * fastest, axis=1)
-    is_flat = np.any(np.abs(_scaled_growth(laws, ends, found)) <= FLAT, axis=1)
+    # Each equation is divided by its own slopes, so that a slow one counts in full. The divisor takes in the
+    # slopes one molecule further on, since at a multiple root they all vanish.
+    further = np.nan_to_num(laws.jacobians(counts[found] + 1, ends.frame.coordinates))
+    scales = np.maximum(np.abs(slopes), np.abs(further)).max(axis=2, keepdims=True)
+    scaled = slopes @ ends.frame.directions / np.where(scales > 0, scales, 1)
+    is_flat = np.any(np.abs(np.linalg.eigvals(scaled)) <= FLAT, axis=1)
     return FixedPoints(counts[found], growth, is_isolated=~(is_neutral & is_flat))
 
 
@@ -71,39 +76,24 @@ def _is_balanced(laws: RateLaws, counts: Array) -> Array:
     A small step does not show that: a trace of one species can hold back a huge count of another.
     """
     is_trace = counts < SAME
-    with np.errstate(all="ignore"):
-        for _ in range(2 * counts.shape[1] + 1):  # enough for a chain of traces
-            rates = laws.rates(counts)
-            speeds = rates @ laws.changes
-            slopes = np.nan_to_num(laws.jacobians(counts, laws.changes))
-            turnover = np.abs(rates) @ np.abs(laws.changes) + np.einsum("rij,rj->ri", np.abs(slopes), counts)
-            is_moving = np.abs(speeds) > SAME * turnover
-            if not np.any(is_trace & is_moving):
-                break
-            # A trace goes to 0, and from there to where its removal would match its supply.
-            removal = -np.einsum("rii->ri", slopes)
-            settled = np.where((counts == 0) & (removal > 0), np.clip(speeds / removal, 0, SAME), 0)
-            counts = np.where(is_trace & is_moving, settled, counts)
+    for _ in range(2 * counts.shape[1] + 1):  # enough for a chain of traces
+        rates = laws.rates(counts)
+        speeds = rates @ laws.changes
+        slopes = np.nan_to_num(laws.jacobians(counts, laws.changes))
+        turnover = np.abs(rates) @ np.abs(laws.changes) + np.einsum("rij,rj->ri", np.abs(slopes), counts)
+        is_moving = np.abs(speeds) > SAME * turnover
+        if not np.any(is_trace & is_moving):
+            break
+        # A trace goes to 0, and from there to where its removal would match its supply.
+        removal = -np.einsum("rii->ri", slopes)
+        settled = np.where((counts == 0) & (removal > 0), np.clip(speeds / removal, 0, SAME), 0)
+        counts = np.where(is_trace & is_moving, settled, counts)
     return ~np.any(is_moving & ~is_trace, axis=1)
 
 
 def _is_extinct(laws: RateLaws, ends: Ends, origin: Array) -> Array:
     """Whether nothing fires at each end. On a line of such states, Newton's step may balance no equation."""
     counts = np.where(ends.counts < ACCEPTED, 0, ends.counts)
-    with np.errstate(all="ignore"):
-        is_still = np.all(laws.rates(counts) == 0, axis=1)
+    is_still = np.all(laws.rates(counts) == 0, axis=1)
     keeps_totals = np.all(np.abs((origin - counts) @ ends.frame.remainder) < SAME, axis=1)
     return is_still & keeps_totals
-
-
-def _scaled_growth(laws: RateLaws, ends: Ends, rows: list[int]) -> Array:
-    """The growth rates with each equation divided by its own slopes, so that a slow one counts in full.
-
-    The divisor takes in the slopes one molecule further on, since at a multiple root they all vanish.
-    """
-    slopes = ends.jacobians[rows]
-    with np.errstate(all="ignore"):
-        further = np.nan_to_num(laws.jacobians(ends.counts[rows] + 1, ends.frame.coordinates))
-    scales = np.maximum(np.abs(slopes), np.abs(further)).max(axis=2, keepdims=True)
-    scaled = slopes @ ends.frame.directions / np.where(scales > 0, scales, 1)
-    return np.linalg.eigvals(scaled)

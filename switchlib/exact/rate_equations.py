@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Callable
+from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,14 +12,12 @@ import xarray as xr
 
 from switchlib.errors import LimitError, whole
 from switchlib.exact.fixed_points import fixed_points
-from switchlib.exact.quasi_steady import QuasiSteady
 from switchlib.labels import as_times, labelled_dataset, provenance
 from switchlib.models.expressions import names
 from switchlib.models.model import Array, Model, check_model
-from switchlib.models.network import Network
 from switchlib.models.switching import TIME, reported_values
 from switchlib.reduction.elimination import ReducedModel
-from switchlib.reduction.rate_laws import RateLaws
+from switchlib.reduction.newton import ACCEPTED, LARGEST, RateLaws, growth_rates, newton
 
 TOLERANCE = 1e-10  # of the integrator, far below anything that a plot shows
 MAX_STEPS = 100_000  # between two times; more means that the solution blows up
@@ -43,22 +43,21 @@ class RateEquations:
 
     def __init__(self, network: Model) -> None:
         check_model(network)
-        full = network.network if isinstance(network, ReducedModel) else network
-        if not isinstance(full, Network):
-            raise ValueError("Rate equations take a Network, or a reduced model of one.")
         self.model = network
-        self.network = full
+        self.network = full = network.full_network
         self._laws = RateLaws(full.species, full.changes, full.laws)
         self._reduction = QuasiSteady(network) if isinstance(network, ReducedModel) else None
+        self._changes = network.separation.changes if isinstance(network, ReducedModel) else full.changes
 
     def drift(self, counts: Array) -> Array:
         """dx/dt, for counts whose last axis runs over the model's variables."""
         counts = np.asarray(counts, float)
+        if counts.shape[-1:] != (len(self.model.variables),):
+            raise ValueError(f"Give one count for each of {self.model.variables}.")
+        rows = counts.reshape(-1, counts.shape[-1])
         if self._reduction:
-            if counts.shape[-1:] != (len(self.model.variables),):
-                raise ValueError(f"Give one count for each of {self.model.variables}.")
-            counts = np.apply_along_axis(self._reduction.counts, -1, counts)
-        return self._speeds(counts)
+            rows = np.apply_along_axis(self._reduction.counts, 1, rows)
+        return (self._laws.rates(rows) @ self._changes).reshape(counts.shape)
 
     def integrate(self, times: Any) -> xr.Dataset:
         """Every species and observable at the given times, from the initial state at time 0.
@@ -71,7 +70,7 @@ class RateEquations:
         species = self._follower()
         with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
             counts, report = odeint(
-                lambda x, _: self._speeds(species(x)),
+                lambda x, _: self._laws.rates(species(x)[None])[0] @ self._changes,
                 self.model.initial_state,
                 np.append(0, times),
                 rtol=TOLERANCE,
@@ -103,13 +102,6 @@ class RateEquations:
         # Along a line of fixed points nothing decays, whatever sign the rounding gives.
         return table.assign(stable=decays & points.is_isolated)
 
-    def _speeds(self, counts: Array) -> Array:
-        """How fast the model's variables change, at these counts of the network's species."""
-        changes = self.network.changes
-        if self._reduction:
-            changes = changes @ self._reduction.model.weights.T
-        return self._laws.rates(counts) @ changes
-
     def _follower(self) -> Callable[[Array], Array]:
         """A function from the model's variables to the network's species, for one solution in time."""
         return self._reduction.follower() if self._reduction else lambda counts: counts.clip(0)
@@ -128,3 +120,81 @@ class RateEquations:
             totals = self._reduction.model.weights @ counts.T
             return dict(zip(self.model.variables, totals, strict=True)) | outputs
         return outputs
+
+
+class QuasiSteady:
+    """The species of a reduced model's network, as a function of its variables taken as continuous.
+
+    The `slow` reactions have lost the part of their change that the `fast` ones could make. So neither kind
+    can balance the other, and the two together are at `rest` just where the reduced model's equations are.
+    """
+
+    def __init__(self, model: ReducedModel) -> None:
+        network = model.network
+        self.model = model
+        self.inverse = np.linalg.pinv(model.weights)
+        is_fast = np.zeros(len(network.channels), bool)
+        is_fast[[j for group in model.separation.groups for j in group.members]] = True
+        changes = np.where(is_fast[:, None], network.changes, model.separation.changes @ self.inverse.T)
+        self.fast, self.slow, self.rest = (
+            RateLaws(network.species, changes[is_kept], list(compress(network.laws, is_kept)))
+            for is_kept in (is_fast, ~is_fast, np.ones_like(is_fast))
+        )
+
+    @cached_property
+    def first(self) -> Array:
+        """Where the fast reactions lead from the initial state."""
+        return self._settled(self.model.network.initial_state)
+
+    def counts(self, totals: Array, near: Array | None = None) -> Array:
+        """Where the fast reactions settle at these `totals`, sought from `near`, or else from `first`."""
+        from scipy.optimize import nnls  # slow to import
+
+        near = self.first if near is None else near
+        ends = newton(self.fast, near[None], self.inverse @ totals)
+        if ends.are_settled:
+            return ends.counts[0]
+        start, miss = nnls(self.model.weights.astype(float), totals)
+        if miss > ACCEPTED * (1 + np.abs(totals).max()):
+            raise ValueError(f"No counts that are 0 or more have {self._describe(totals)}.")
+        return self._settled(start)
+
+    def follower(self) -> Callable[[Array], Array]:
+        """`counts` along one solution in time. Each call starts from the last, and so keeps to its branch."""
+        last = self.first
+        floor = np.where(np.all(self.model.weights >= 0, axis=1), 0, -np.inf)  # a difference may be negative
+
+        def follow(totals: Array) -> Array:
+            nonlocal last
+            if not np.all(np.abs(totals) < LARGEST):
+                return np.full(len(last), np.nan)
+            last = self.counts(np.maximum(totals, floor), last)
+            return last
+
+        return follow
+
+    def is_stable(self, counts: Array) -> bool:
+        """Whether the fast reactions are stable at a fixed point, and the slow ones as those follow."""
+        fast = self.fast.frame(counts)
+        (fast_slopes,) = self.fast.jacobians(counts[None], fast.coordinates)
+        restoring = fast_slopes @ fast.directions
+        is_singular = np.linalg.slogdet(restoring).sign == 0  # rounding may hide that from the eigenvalues
+        if is_singular or np.any(growth_rates(restoring) >= 0):
+            return False
+        slow = self.slow.frame(counts)
+        (slow_slopes,) = self.slow.jacobians(counts[None], slow.coordinates)
+        response = np.linalg.solve(restoring, fast_slopes @ slow.directions)
+        return bool(np.all(growth_rates(slow_slopes @ (slow.directions - fast.directions @ response)) < 0))
+
+    def _settled(self, start: Array) -> Array:
+        """Where the fast reactions lead from the counts `start`."""
+        ends = newton(self.fast, start[None])
+        if not ends.are_settled:
+            raise ValueError(
+                f"The rate equations of {list(self.model.fast)} reach no stable steady state at "
+                f"{self._describe(self.model.weights @ start)}. Use those of the full network, model.network."
+            )
+        return ends.counts[0]
+
+    def _describe(self, totals: Array) -> str:
+        return ", ".join(f"{name} = {x:g}" for name, x in zip(self.model.variables, totals, strict=True))

@@ -1,7 +1,13 @@
-"""Remove fast reactions from a network, and average the slow ones over them."""
+"""Remove fast reactions from a network, and average the slow ones over them.
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+1. Find the sums of counts that the fast reactions conserve. These are the slow variables.
+2. Keep each reaction that changes one, and put in place of its law the mean over the fast reactions.
+
+`separation.py` finds the variables and rewrites the laws. `averages.py` works out the means in them,
+whenever a solver comes to new values of the slow variables.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress
 from typing import Any, Self
 
@@ -11,19 +17,13 @@ from switchlib.errors import unknown
 from switchlib.models.algebra import weighted_sum
 from switchlib.models.bursts import renamed_sizes
 from switchlib.models.checks import as_dict, as_names, check_known
-from switchlib.models.expressions import Tree, join, names
+from switchlib.models.expressions import Tree, join
 from switchlib.models.jumps import Jumps
 from switchlib.models.model import Array, Model
 from switchlib.models.network import Network
-from switchlib.models.protocol import Protocol
-from switchlib.models.reaction import Channel
-from switchlib.models.switching import reported_values
-from switchlib.reduction.guards import guards
-from switchlib.reduction.initial import starting_at
-from switchlib.reduction.means import Averager
-from switchlib.reduction.separation import Separation, lay_out
-from switchlib.reduction.slow_events import slow_rule
-from switchlib.reduction.staged_means import staged_means
+from switchlib.reduction.averages import GroupMeans, means_in
+from switchlib.reduction.events import slow_protocol, staged_average
+from switchlib.reduction.separation import Separation
 
 
 def eliminate(
@@ -88,8 +88,7 @@ class ReducedModel(Model):
     guard: bool
     weights: Array
     slow_variables: tuple[str, ...]
-    averager: Averager
-    _separation: Separation
+    separation: Separation
 
     def __init__(self, network: Network, fast: Iterable[str], averages: str, guard: bool) -> None:
         if not isinstance(network, Network):
@@ -97,91 +96,47 @@ class ReducedModel(Model):
         if averages not in ("master", "rate"):
             raise ValueError(f"averages must be 'master' or 'rate', not {averages!r}.")
         fast = as_names("fast", fast)
-        separation = Separation(network, lay_out(network, channels_named(network, fast)))
-        if not separation.is_moving.any():
+        separation = Separation(network, channels_named(network, fast), averages)
+        kept = separation.slow_channels
+        if not kept:
             raise ValueError(
                 f"With {list(fast)} fast, nothing slow is left: no reaction changes a quantity "
                 "that they conserve. Name fewer fast reactions."
             )
-        self._set(fast=fast, averages=averages, guard=bool(guard))
-        self._build(separation)
 
-    def _build(self, separation: Separation, earlier: "ReducedModel | None" = None) -> None:
-        """Average the slow channels. Those with the same law in an `earlier` model are taken from it."""
-        network = separation.network
-        kept = np.flatnonzero(separation.changes.any(axis=1)).tolist()
+        def averaged(laws: Sequence[Tree]) -> tuple[Tree, ...]:
+            guards = separation.guards if guard else lambda _: []
+            return tuple(join("*", [separation.average(laws[j]), *guards(j)]) for j in kept)
+
+        self._set(network=network, fast=fast, averages=averages, guard=bool(guard), separation=separation)
         self._set(
-            network=network,
-            partial_outputs=network.partial_outputs,
             weights=separation.weights,
             variables=separation.variables,
             slow_variables=tuple(compress(separation.variables, separation.is_moving)),
-            changes=separation.changes[kept],
             initial_state=separation.weights @ network.initial_state,
-            _separation=separation,
-            averager=Averager(separation, self.averages),
+            channels=tuple(separation.slow_channel(network.channels[j]) for j in kept),
+            changes=separation.changes[kept],
+            laws=averaged(network.laws),
+            partial_outputs=network.partial_outputs,
         )
-        laws = []
-        channels = []
-        for position, j in enumerate(kept):
-            if earlier and earlier.network.laws[j] == network.laws[j]:
-                laws.append(earlier.laws[position])
-                channels.append(earlier.channels[position])
-            else:
-                laws.append(self._law(j, network.laws[j]))
-                channels.append(self._channel(j))
-        self._set(laws=tuple(laws), channels=tuple(channels))
-        means = self.averager.means_in(laws)
+        means = means_in(separation, self.laws)
         # The guard, not an error, deals with missing reactants.
         jumps = Jumps(self.variables, self.channels, self.changes, self.laws, means, allows_negative=True)
         self._set(jumps=jumps)
-
-        read = {number for table in means if table.trees for number in table.groups}
-        for number, group in enumerate(separation.groups):
-            if number not in read:  # it must have a steady state all the same
-                self.average(group.species[0], self.initial_state)
-        self.propensities(self.initial_state)
         if network.protocol:
-            self._plan(network.protocol, kept)
+            protocol = slow_protocol(separation, jumps, averaged(network.protocol.jumps.laws))
+            self._set(protocol=protocol, events=network.events)
 
-    def _plan(self, full: Protocol, kept: list[int]) -> None:
-        """Reduce the network's protocol. Its slots are constants to the fast reactions."""
-        laws = tuple(self._law(j, full.jumps.laws[j]) for j in kept)
-        jumps = replace(self.jumps, laws=laws, averages=staged_means(self.averager, laws, list(full.slots)))
-        rules = tuple(slow_rule(rule, self._separation) for rule in full.rules)
-        signed = tuple(compress(self.variables, self.weights.min(axis=1) < 0))
-        protocol = replace(full, jumps=jumps, slots={}, rules=rules, signed=signed)
-        self._set(protocol=protocol.widened(full.slots), events=self.network.events)
-
-    def _averaged(self, tree: Tree) -> Tree:
-        if self.averages == "master":
-            return self._separation.master_average(tree)
-        return self._separation.rate_average(tree)
-
-    def _exact_or_averaged(self, tree: Tree) -> Tree:
-        exact = self._separation.exact(tree)
-        return self._averaged(tree) if exact is None else exact
-
-    def _law(self, j: int, law: Tree) -> Tree:
-        """The propensity of the network's channel j, which has the `law` there."""
-        factors = guards(self._separation, j, self.averages) if self.guard else []
-        return join("*", [self._averaged(law), *factors])
-
-    def _channel(self, j: int) -> Channel:
-        """A slow channel as it reads in the slow variables, with its parameters still named."""
-        channel = self.network.channels[j]
-
-        def side(counts: Mapping[str, int]) -> dict[str, int]:
-            slow = self.weights @ [counts.get(name, 0) for name in self.network.species]
-            pairs = zip(self.variables, slow.tolist(), strict=True)
-            return {name: n for name, n in pairs if n and name in self.slow_variables}
-
-        hides_species = any(name in self.network.observables for name in names(channel.law))
-        law = self._averaged(self.network.expand(channel.law) if hides_species else channel.law)
-        return channel._replace(reactants=side(channel.reactants), products=side(channel.products), law=law)
+        # Refuse now what would stop a run at its start. A group that no law reads must settle all the same.
+        self.propensities(self.initial_state)
+        read = {table.group for table in means}
+        for group in separation.groups:
+            if group not in read:
+                unread = GroupMeans(separation, group, group.species[:1])
+                unread.at(self.initial_state[None, list(unread.columns)])
 
     def resolve(self, expression: str) -> Tree:
-        tree = self._separation.exact(self.network.resolve(expression))
+        tree = self.separation.exact(self.network.resolve(expression))
         if tree is None:
             raise ValueError(
                 f"The slow variables {list(self.variables)} do not fix the value of "
@@ -198,30 +153,14 @@ class ReducedModel(Model):
         one value for each state. If events or pulses change the mean, `states` must be such a table,
         with the time and the parameters that events set.
         """
-        given = self.network.resolve(expression)
+        tree = self.network.resolve(expression)
         if self.protocol:
-            return self._staged_average(self.protocol, given, states)
-        tree = self._exact_or_averaged(given)
-        return self.jumps.values([tree], self.as_states(states), self.averager.means_in([tree]))[:, 0]
-
-    def _staged_average(self, protocol: Protocol, given: Tree, states: Any) -> Array:
-        assert self.network.protocol
-        slots = dict(protocol.slots)
-        given = self.network.protocol.with_slots(given, slots)
-        tree = self._exact_or_averaged(given)
-        jumps = protocol.widened(slots).jumps
-        means = staged_means(self.averager, [tree], list(slots))
-        read = {*names(tree), *(jumps.variables[column] for group in means for column in group.columns)}
-        needed = {name: slots[name] for name in read.intersection(slots)}
-        known = self.as_columns(states, list(needed.values()))
-        rows = len(known[self.variables[0]])
-        known |= {name: reported_values(needed.get(name, 0.0), known, rows) for name in slots}
-        wide = np.column_stack([known[name] for name in jumps.variables])
-        return jumps.values([tree], wide, means)[:, 0]
+            return staged_average(self, self.separation, tree, states)
+        tree = self.separation.mean(tree)
+        return self.jumps.values([tree], self.as_states(states), means_in(self.separation, [tree]))[:, 0]
 
     def in_species(self, variable: str) -> Tree:
-        weights = self.weights[self.variables.index(variable)].tolist()
-        return weighted_sum(dict(zip(self.network.species, weights, strict=True)))
+        return weighted_sum(self.separation.sums[variable])
 
     @property
     def full_network(self) -> Network:
@@ -240,7 +179,7 @@ class ReducedModel(Model):
 
     @property
     def outputs(self) -> Mapping[str, Tree]:
-        known = {k: self._separation.exact(tree) for k, tree in self.network.outputs.items()}
+        known = {k: self.separation.exact(tree) for k, tree in self.network.outputs.items()}
         return {k: k for k in self.variables} | {k: v for k, v in known.items() if v is not None}
 
     def replace(self, **changes: Any) -> Self:
@@ -253,18 +192,10 @@ class ReducedModel(Model):
         counts = {name: count for name, count in initial.items() if name in self.network.species}
         network = self.network.replace(**changes, initial=counts)
         if counts != initial:
-            network = network.replace(initial=starting_at(self._separation, network.initial_state, initial))
-        if network.channels != self.network.channels:
-            # Stoichiometries and bursts follow the parameters. A burst that was wholly fast still is.
-            fast = renamed_sizes(self.fast, self.network.reactions, network.reactions)
-            return type(self)(network, fast, self.averages, self.guard)
-        if not changes.keys() <= {"parameters"}:
-            return type(self)(network, self.fast, self.averages, self.guard)
-        separation = Separation(network, self._separation.layout)
-        model = object.__new__(type(self))
-        model._set(fast=self.fast, averages=self.averages, guard=self.guard)
-        model._build(separation, self if separation.variables == self.variables else None)
-        return model
+            network = network.replace(initial=self.separation.starting_at(network.initial_state, initial))
+        # The sizes of a burst follow the parameters. A burst that was wholly fast still is.
+        fast = renamed_sizes(self.fast, self.network.reactions, network.reactions)
+        return type(self)(network, fast, self.averages, self.guard)
 
     def _summary(self) -> list[str]:
         how = f"Eliminated, with {self.averages}-equation averages: {', '.join(self.fast)}"
@@ -282,4 +213,5 @@ def channels_named(network: Network, fast: tuple[str, ...]) -> list[int]:
     for name in fast:
         if name not in known:
             raise unknown("reaction", name, [reaction.name for reaction in network.reactions])
-    return [j for j, c in enumerate(network.channels) if c.name in fast or c.reaction in fast]
+    named = set(fast)
+    return [j for j, c in enumerate(network.channels) if c.name in named or c.reaction in named]

@@ -6,12 +6,14 @@ number of times, with mean k / g. As its life shortens, all of that happens at t
 
 from collections import Counter
 from collections.abc import Iterable
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from switchlib.errors import positive, unknown
-from switchlib.models.bursts import TAIL, Counts, Recipe, is_burst
+from switchlib.models.algebra import factors
+from switchlib.models.bursts import TAIL, Recipe, is_burst
 from switchlib.models.checks import as_names
 from switchlib.models.expressions import Call, Tree, evaluate, join, names, substitute, to_text
 from switchlib.models.network import Network
@@ -90,76 +92,62 @@ def roles_of(network: Network, species: str) -> Roles:
     refusal = f"{species!r} cannot be replaced by bursts:"
     if species in network.fixed:
         raise ValueError(f"{refusal} it is fixed.")
-    column = network.species.index(species)
-    constants = {name: float(count) for name, count in _constant_species(network).items() if name != species}
-    in_bursts = {reaction.name for reaction in network.reactions if is_burst(reaction)}
-    with_names = {reaction.name for reaction in network.reactions if reaction.channels[0].named_counts}
-    roles = Roles([], [], [])
     for event in network.events:
-        if species in [*event.set, *(name for tree in event.trees for name in _read(network, tree))]:
+        if species in event.set or any(species in names(_written_out(network, t)) for t in event.trees):
             raise ValueError(f"{refusal} event {event.name!r} reads or sets it.")
-    for channel, change in zip(network.channels, network.changes, strict=True):
-        law = network.expand(channel.law)
-        own = change[column]
-        if not own and species not in [*names(law), *channel.reactants]:
-            continue
-        others = {network.species[i]: change[i] for i in np.flatnonzero(change) if i != column}
-        fault = _fault(species, own, others, substitute(law, constants))
-        if not fault and own <= 0:
-            fault = _coincidence(network, species, channel.law, constants)
-        if channel.reaction in in_bursts:
-            fault = "is itself part of a burst"
-        if channel.reaction in with_names:
-            fault = "has a parameter for a stoichiometry. Write a number there"
-        if fault:
-            raise ValueError(f"{refusal} reaction {channel.name!r} ({channel.equation}) {fault}.")
-        role = {1: roles.making, 0: roles.translating, -1: roles.removing}[own]
-        role.append(channel)
+    changed = {*compress(network.species, np.any(network.changes, axis=0).tolist())}
+    changed.update([species], *(event.set for event in network.events))
+    held = {name: float(count) for name, count in network.initial.items() if name not in changed}
+    reactions = {reaction.name: reaction for reaction in network.reactions}
+    roles = Roles([], [], [])
+    for channel in network.channels:
+        if species in [*names(network.expand(channel.law)), *channel.reactants, *channel.products]:
+            if fault := _fault(network, species, reactions[channel.reaction], channel, held):
+                raise ValueError(f"{refusal} reaction {channel.name!r} ({channel.equation}) {fault}.")
+            roles[1 - channel.change(species)].append(channel)
     for channels, verb in zip(roles, ("makes it", "makes anything from it", "removes it"), strict=True):
         if not channels:
             raise ValueError(f"{refusal} no reaction {verb}.")
-    once = constants | {species: 1.0}
-    if not any(substitute(network.expand(channel.law), once) for channel in roles.removing):
+    if not substitute(network.expand(_per_molecule(network, species, roles.removing)), held):
         raise ValueError(f"{refusal} reaction {roles.removing[0].name!r} removes it at a rate of 0.")
     return roles
 
 
-def _fault(species: str, own: int, others: Counts, law: Tree) -> str:
-    """What is wrong with a channel that changes the intermediate by `own`, and the `others` by so much."""
+def _fault(
+    network: Network, species: str, reaction: Reaction, channel: Channel, held: dict[str, float]
+) -> str:
+    """What keeps a channel from a role, if anything. The counts that are `held` never change."""
+    own = channel.change(species)
+    read = names(substitute(network.expand(channel.law), held))
+    if is_burst(reaction):
+        return "is itself part of a burst"
+    if reaction.channels[0].named_counts:
+        return "has a parameter for a stoichiometry. Write a number there"
     if abs(own) > 1:
         return f"changes it by {abs(own)} molecules at once"
     if own > 0:
-        return "makes it at a rate that depends on its own count" if species in names(law) else ""
-    for name, change in others.items():
-        if own:
-            return f"changes {name!r} as it removes it"
-        if change < 0:
-            return f"uses up {name!r}"
-    for name in names(law):
+        return "makes it at a rate that depends on its own count" if species in read else ""
+    for name in [*channel.reactants, *channel.products]:
+        if name != species and name not in network.fixed:
+            if own and channel.change(name):
+                return f"changes {name!r} as it removes it"
+            if channel.change(name) < 0:
+                return f"uses up {name!r}"
+    for name in read:
         if name != species:
             return f"has a rate that depends on {name!r} too"
-    return "" if _is_proportional(species, law) else "has a rate that is not proportional to its count"
 
+    law = _written_out(network, channel.law)
+    values = {**network.parameters, **held}
 
-def _is_proportional(species: str, law: Tree) -> bool:
-    rates = evaluate(law, {species: PROBES}) + np.zeros(len(PROBES))
-    return np.allclose(rates, rates[1] * PROBES, rtol=ROUNDING, atol=0, equal_nan=True)
+    def is_proportional(moved: dict[str, float]) -> bool:
+        rates = evaluate(law, {**values, **moved, species: PROBES}) + 0 * PROBES
+        return np.allclose(rates, rates[1] * PROBES, rtol=ROUNDING, atol=0, equal_nan=True)
 
-
-def _coincidence(network: Network, species: str, law: Tree, constants: dict[str, float]) -> str:
-    """The fault of a law that is proportional only at the present values, as k*m + leak may be.
-
-    The bursts would not follow a change of such a value.
-    """
-    observables = {name: parse(text) for name, text in network.observables.items()}
-    while observables.keys() & {*names(law)}:
-        law = substitute(law, observables)
-    values = {**network.parameters, **constants}
-    for name in names(law):
-        if name == species:
-            continue
-        changed = substitute(law, values | {name: values[name] + OFFSET * (1 + abs(values[name]))})
-        if not _is_proportional(species, changed):
+    if not is_proportional({}):
+        return "has a rate that is not proportional to its count"
+    for name in names(law):  # the bursts would not follow a change of leak in k*m + leak
+        if name != species and not is_proportional({name: values[name] + OFFSET * (1 + abs(values[name]))}):
             return (
                 f"has a rate that is proportional to its count only while {name} = {values[name]:g}. "
                 f"Write its law without {name!r}"
@@ -167,41 +155,43 @@ def _coincidence(network: Network, species: str, law: Tree, constants: dict[str,
     return ""
 
 
-def _read(network: Network, tree: Tree) -> list[str]:
-    """The names in a tree, and in the observables that it uses."""
-    outputs = network.outputs
-    return [inner for name in names(tree) for inner in names(outputs.get(name, name))]
-
-
-def _constant_species(network: Network) -> dict[str, int]:
-    changed = {network.species[i] for i in np.flatnonzero(network.changes.any(axis=0))}
-    changed.update(name for event in network.events for name in event.set)
-    return {name: count for name, count in network.initial.items() if name not in changed}
-
-
 def _without(network: Network, species: str, tail: float) -> Network:
     roles = roles_of(network, species)
+    kinds: dict[tuple[tuple[str, int], ...], list[Channel]] = {}  # of translation, by what it makes
+    for channel in roles.translating:
+        made = Counter(channel.products) - Counter(channel.reactants)
+        if products := tuple(sorted(item for item in made.items() if item[0] not in network.fixed)):
+            kinds.setdefault(products, []).append(channel)
+    if not kinds:
+        raise ValueError(f"{species!r} cannot be replaced by bursts: all that is made from it is fixed.")
+
     parameters = dict(network.parameter_definitions)
     taken = {*network.species, *parameters, *network.observables}
     initial = {name: network.initial_definitions.get(name, 0) for name in network.species}
     transcripts = initial.pop(species)
     restarted = {species}
-    fixed = list(network.fixed)
+    catalysts = set()
     yields = []
-    for products, mean in _yields(network, species, roles):
-        name = fresh(f"burst_size_{species}", taken)
-        parameters[name] = to_text(mean)
-        yields.append((products, name))
-        fixed += [read for read in names(mean) if read in network.species]
-        for made, each in products.items() if transcripts else ():
-            initial[made] = f"({initial[made]}) + {each}*floor(({transcripts})*{name} + 0.5)"
-            restarted.add(made)
-    _check_unread(network, restarted)
+    for products, channels in kinds.items():
+        mean = Call("/", tuple(_per_molecule(network, species, each) for each in (channels, roles.removing)))
+        size = fresh(f"burst_size_{species}", taken)
+        parameters[size] = to_text(mean)
+        yields.append((dict(products), size))
+        catalysts.update(names(mean))
+        for name, each in products if transcripts else ():
+            initial[name] = f"({initial[name]}) + {each}*floor(({transcripts})*{size} + 0.5)"
+            restarted.add(name)
+    for name, formula in {**network.parameter_definitions, **network.initial_definitions}.items():
+        if read := restarted & network.sources(names(parse(formula))):
+            raise ValueError(
+                f"{name!r} is worked out from the initial count of {min(read)!r}, which bursts change. "
+                "Give it a number first, with replace."
+            )
 
     gone = {channel.name for channels in roles for channel in channels}
     reactions: list[Reaction] = []
     for reaction in network.reactions:
-        if not any(channel.name in gone for channel in reaction.channels):
+        if gone.isdisjoint(channel.name for channel in reaction.channels):
             reactions.append(reaction)
             continue
         for channel in reaction.channels:
@@ -210,66 +200,36 @@ def _without(network: Network, species: str, tail: float) -> Network:
             elif channel.name not in gone:  # the other direction of a reversible reaction
                 reactions.append(Reaction(channel.name, channel.equation, to_text(channel.law)))
 
+    # A species that is left in no equation must be fixed, for the network to keep it.
+    reacting = {name for r in reactions for c in r.channels for name in (*c.reactants, *c.products)}
     outputs = network.outputs
-    observables = {k: text for k, text in network.observables.items() if species not in names(outputs[k])}
     bursty = Network(
         reactions,
         parameters=parameters,
         initial=initial,
-        observables=observables,
-        fixed=[*fixed, *_unmentioned(reactions, initial)],
+        observables={k: text for k, text in network.observables.items() if species not in names(outputs[k])},
+        fixed=[*network.fixed, *(name for name in initial if name in catalysts or name not in reacting)],
         events=network.events,
     )
     bursty._set(replaced=network.replaced)
     return bursty
 
 
-def _check_unread(network: Network, restarted: set[str]) -> None:
-    """Refuse a formula that reads an initial count which the bursts take away or add to."""
-    for name, formula in {**network.parameter_definitions, **network.initial_definitions}.items():
-        if read := restarted & network.sources(names(parse(formula))):
-            raise ValueError(
-                f"{name!r} is worked out from the initial count of {min(read)!r}, which bursts change. "
-                "Give it a number first, with replace."
-            )
-
-
-def _unmentioned(reactions: list[Reaction], species: Iterable[str]) -> list[str]:
-    """The species that are left in no equation. A network keeps those only if they are fixed or read."""
-    channels = [channel for reaction in reactions for channel in reaction.channels]
-    mentioned = {name for channel in channels for name in (*channel.reactants, *channel.products)}
-    return [name for name in species if name not in mentioned]
-
-
 def _trigger(making: Channel, species: str) -> Channel:
     """What is left of transcription without its transcript."""
-    return making._replace(
-        name=f"{making.name}_burst",
-        reactants={name: count for name, count in making.reactants.items() if name != species},
-        products={name: count for name, count in making.products.items() if name != species},
-    )
+    sides = making.reactants, making.products
+    reactants, products = ({name: n for name, n in side.items() if name != species} for side in sides)
+    return making._replace(name=f"{making.name}_burst", reactants=reactants, products=products)
 
 
-def _yields(network: Network, species: str, roles: Roles) -> list[tuple[Counts, Tree]]:
-    """Each different thing that a molecule makes, and how often it does so in its life."""
-    rates: dict[tuple[tuple[str, int], ...], list[Tree]] = {}
-    for channel in roles.translating:
-        made = Counter(channel.products) - Counter(channel.reactants)
-        if products := tuple(sorted(item for item in made.items() if item[0] not in network.fixed)):
-            rates.setdefault(products, []).append(_per_molecule(network, species, channel.law))
-    if not rates:
-        raise ValueError(f"{species!r} cannot be replaced by bursts: all that is made from it is fixed.")
-    decay = join("+", [_per_molecule(network, species, channel.law) for channel in roles.removing])
-    return [(dict(products), Call("/", (join("+", terms), decay))) for products, terms in rates.items()]
+def _per_molecule(network: Network, species: str, channels: list[Channel]) -> Tree:
+    """The total rate of some channels at a count of 1, with the parameters still named."""
+    laws = [substitute(_written_out(network, channel.law), {species: 1.0}) for channel in channels]
+    return join("+", [join("*", [factor for factor in factors(law) if factor != 1]) for law in laws])
 
 
-def _per_molecule(network: Network, species: str, law: Tree) -> Tree:
-    """A law at a count of 1, with its parameters still named, and its observables written out."""
-    if not isinstance(law, Call):
-        if isinstance(law, str) and law in network.observables:
-            return _per_molecule(network, species, parse(network.observables[law]))
-        return 1.0 if law == species else law
-    parts = [_per_molecule(network, species, part) for part in law.args]
-    if law.op == "*":
-        return join("*", [part for part in parts if part != 1.0])
-    return Call(law.op, tuple(parts))
+def _written_out(network: Network, tree: Tree) -> Tree:
+    """The tree without observables."""
+    observables = network.observables
+    read = observables.keys() & names(tree)
+    return substitute(tree, {name: _written_out(network, parse(observables[name])) for name in read})

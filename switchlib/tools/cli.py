@@ -102,7 +102,6 @@ _COMPARE_NUMBERS = {
     "rel_error": "the standard error wanted of a sampled rate (default: as needed)",
     "max_memory": "bytes for one exact solution (default: 5e8)",
     "max_events": "events for one sampled quantity (default: 4e9)",
-    "max_work": "the budget for one reduction's averages (default: 1e5)",
 }
 
 

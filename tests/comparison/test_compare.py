@@ -126,11 +126,15 @@ def test_what_cannot_be_done_is_a_row_with_the_reason():
 
 
 @pytest.mark.slow
-def test_listed_averages_are_charged_and_the_shortcut_is_free():
+def test_listed_averages_are_tried_unless_there_are_too_many():
     hill = sl.Network([Reaction("make", "-> A", "1 + 1 / (1 + A + A2)"), *DIMERS.reactions[1:]])
-    row = sl.compare(hill, max_work=10).table.loc[PAIRS]
-    assert row["verdict"] == "undecided" and "max_work" in row["note"]
     assert sl.compare(hill).table.loc[PAIRS, "verdict"] == "safe"
+    crowd = [Reaction(name, f"<-> {name}", k=(1000, 1)) for name in "XY"]
+    reader = Reaction("read", "-> A", "1 / (1 + A + X + Y)")
+    row = sl.compare(
+        sl.Network([*DIMERS.reactions, *crowd, reader]), fast=["pair"], times=[1], rng=1
+    ).table.iloc[1]
+    assert row["verdict"] == "undecided" and "no closed form" in row["note"]
 
 
 @pytest.mark.slow

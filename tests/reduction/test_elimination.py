@@ -6,7 +6,7 @@ import pytest
 from support import network, slow_except
 
 import switchlib as sl
-from switchlib.reduction.conservation import conserved_totals
+from switchlib.reduction.separation import conserved_totals
 
 # Each has fast reactions scaled by f, and an observable to compare.
 LIMITS = {
@@ -76,7 +76,7 @@ def test_the_binding_shortcut_agrees_with_the_general_method(averages):
         )
         for disguise in ("", "**1")
     )
-    assert shortcut._separation.groups[0].binding and not general._separation.groups[0].binding
+    assert shortcut.separation.groups[0].binding and not general.separation.groups[0].binding
     for expression in ("A", "D*(D - 1)", "O*D"):
         assert shortcut.average(expression, states) == pytest.approx(
             general.average(expression, states), 1e-6, 1e-9
@@ -177,7 +177,7 @@ def test_replacing_a_parameter_is_the_same_as_eliminating_anew(changed, averages
 def test_a_sweep_frees_each_model_without_the_cycle_collector():
     model = sl.genetic_switch("EO-ED2")
     model.average("sqrt(A*B) + sqrt(A)", model.initial_state)
-    kept = [model, model.network, model.averager.cache, model._separation.groups[0].binding.partition]
+    kept = [model, model.network, model.jumps.averages[0], model.separation.groups[0].binding]
     references = [weakref.ref(part) for part in kept]
     gc.disable()
     try:
@@ -214,3 +214,12 @@ def test_a_hidden_conservation_law_is_noticed_when_a_run_meets_it():
     parity = network("2 A -> 2 B; A*(A - 1)", "2 B -> 2 A; B*(B - 1)", "-> A; 1", "B -> ; B")
     with pytest.raises(ValueError, match="no unique stationary distribution"):
         sl.simulate(sl.eliminate(parity, ["r0", "r1"]), [100], rng=1)
+
+
+def test_many_independent_pairs_are_each_averaged_alone():
+    fast = [sl.Reaction(f"pair{i}", f"2 A{i} <-> D{i}", k=(1 + i, 1)) for i in range(300)]
+    slow = [sl.Reaction(f"lose{i}", f"D{i} ->", k=1) for i in range(300)]
+    full = sl.Network([*fast, *slow], initial={f"A{i}": 2 for i in range(300)})
+    model = sl.eliminate(full, [reaction.name for reaction in fast])
+    odds = 2 * np.arange(1, 301)
+    assert model.propensities(model.initial_state)[0] == pytest.approx(odds / (1 + odds))

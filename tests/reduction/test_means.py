@@ -9,10 +9,8 @@ from support import network
 
 import switchlib as sl
 from switchlib.models.expressions import to_text
-from switchlib.reduction import listing, partition
-from switchlib.reduction.blocks import block_around
-from switchlib.reduction.cache import Cache
-from switchlib.reduction.work import carry_on
+from switchlib.reduction import closed_forms
+from switchlib.reduction.newton import carry_on
 
 AVERAGES = ["master", "rate"]
 PROTEIN = ["-> P; 1 + M", "P -> ; P"]
@@ -35,12 +33,17 @@ GROUPS = {
         PROTEIN,
         {"G": 1},
     ),
+    "a promoter that is caught in its last state": (
+        ["G -> H; G", "H -> G; H*P", "-> M; 1 + H", "M -> ; M"],
+        PROTEIN,
+        {"G": 3},
+    ),
     "a cascade": (["-> N; 1 + P/9", "N -> N + M; N", "N -> ; 3*N", "M -> ; 2*M"], PROTEIN, {}),
     "a species that copies itself": (["-> M; 1", "M -> 2 M; M*P / (1 + P)", "M -> ; 2*M"], PROTEIN, {}),
-    "Hill functions of a dimer and of a monomer, beside an operator": (
-        ["2 A -> D; A*(A - 1)", "D -> 2 A; 2*D", "G + D -> H; G*D", "H -> G + D; H"],
-        ["-> A; 9 / (1 + D**2)", "-> P; G + 1 / (1 + A*P)", "A -> ; A", "P -> ; P*sqrt(H)"],
-        {"G": 2},
+    "two promoters, which make one mRNA": (
+        ["G -> H; G*(1 + P)", "H -> G; 2*H", "K -> L; K", "L -> K; 3*L", "-> M; G + 2*L", "M -> ; M"],
+        PROTEIN,
+        {"G": 2, "K": 1},
     ),
     "binding": (
         ["2 A -> D; A*(A - 1)", "D -> 2 A; 2*D", "G + D -> H; G*D", "H -> G + D; H"],
@@ -50,6 +53,11 @@ GROUPS = {
 }
 PAIR = ["A + B -> C; A*B / 100", "C -> A + B; C"], ["-> A; 1", "-> B; 1", "C -> ; C"], {}
 HILL = ["2 A -> D; A*(A - 1)", "D -> 2 A; 5*D"], ["-> A; 9 / (1 + D**2 + A)", "A -> ; A"], {}
+HILLS = (
+    GROUPS["binding"][0],
+    ["-> A; 9 / (1 + D**2)", "-> P; G + 1 / (1 + A*P)", "A -> ; A", "P -> ; P*sqrt(H)"],
+    {"G": 2},
+)
 
 
 def reduce(fast, slow, initial, disguise=False, **options):
@@ -72,14 +80,25 @@ def states_of(model, values):
 
 @pytest.mark.parametrize("averages", AVERAGES)
 @pytest.mark.parametrize("case", GROUPS)
-def test_closed_forms_agree_with_the_general_method_and_list_no_states(case, averages, monkeypatch):
+def test_closed_forms_agree_with_the_general_method(case, averages):
     general = reduce(*GROUPS[case], disguise=True, averages=averages)
     states = states_of(general, [0, 1, 2, 3, 10])
-    assert not general.jumps.averages[0].is_cheap
-    expected = general.propensities(states)
-    monkeypatch.delattr(listing, "states_with_totals")
-    found = reduce(*GROUPS[case], averages=averages).propensities(states)
-    assert found == pytest.approx(expected, rel=1e-9, abs=1e-9)
+    closed = reduce(*GROUPS[case], averages=averages)
+    assert closed.propensities(states) == pytest.approx(general.propensities(states), rel=1e-9, abs=1e-9)
+    key = states[-1, list(closed.jumps.averages[0].columns)]
+    sizes = [len(model.jumps.averages[0].block(key, carry_on)[0]) for model in (closed, general)]
+    assert sizes[0] > sizes[1] == 1  # only a closed form gives the neighbours too
+
+
+def test_a_source_that_is_a_difference_is_no_runaway():
+    model = reduce(["G -> H; G", "H -> G; 3*H", "-> M; P*(1 - G)", "M -> ; M"], PROTEIN, {"G": 1})
+    assert model.average("M", [[8]])[0] == pytest.approx(2)
+
+
+@pytest.mark.parametrize("averages", AVERAGES)
+def test_a_mean_that_is_zero_is_exactly_so(averages):
+    model = reduce(["G -> H; G*P", "H -> G; H", "-> M; H", "M -> ; M"], PROTEIN, {"G": 1}, averages=averages)
+    assert model.average("M", [[0], [1]]).tolist() == [0, pytest.approx(0.5)]
 
 
 def test_a_second_moment_is_not_taken_from_the_linear_equations():
@@ -114,23 +133,13 @@ def test_first_order_reactions_that_do_not_settle_are_refused(fast, averages):
 def test_a_block_leaves_out_invalid_neighbours_and_refuses_an_invalid_key():
     (means,) = reduce(["-> M; 20 - P", "M -> ; M"], PROTEIN, {}).jumps.averages
     keys, values = means.block(np.array([17]), carry_on)
-    assert keys[:, 0].tolist() == [16, 17, 18, 19, 20] and values[:, 0].tolist() == [4, 3, 2, 1, 0]
+    assert keys.max() == 20 and 17 in keys and np.array_equal(values, 20 - keys)
     with pytest.raises(ValueError, match="'r0' has propensity -1"):
         means.block(np.array([21]), carry_on)
 
 
-def test_blocks_tile_the_keys_and_spread_only_over_what_varies():
-    varies = np.array([True, False, True, True])
-    for key in [(700, 5, 300, 1), (0, 0, 1, 0), (3, 9, 40, 0), (-1, 2, 600, 7)]:
-        block = block_around(np.array(key), varies)
-        assert key in set(map(tuple, block)) and len(set(map(tuple, block))) == len(block) <= 256
-        assert np.all(block[:, 1] == key[1])
-        assert all(np.array_equal(block_around(other, varies), block) for other in block)
-    assert np.ptp(block_around(np.array([700, 5, 300, 1]), varies), axis=0).tolist() == [15, 0, 15, 0]
-
-
 @pytest.mark.parametrize("averages", AVERAGES)
-@pytest.mark.parametrize("group", [*GROUPS.values(), PAIR, HILL])
+@pytest.mark.parametrize("group", [*GROUPS.values(), PAIR, HILL, HILLS])
 def test_means_do_not_depend_on_what_else_is_asked(group, averages):
     model = reduce(*group, averages=averages)
     (bulk,) = model.jumps.averages
@@ -143,29 +152,38 @@ def test_means_do_not_depend_on_what_else_is_asked(group, averages):
         assert single.at(key[None]).tolist() == [expected.tolist()]
 
 
-@pytest.mark.slow
-def test_the_grid_is_extended_and_past_its_limit_no_master_equation_is_solved(monkeypatch):
+def test_the_partition_function_serves_lopsided_totals_and_a_list_those_beyond_it(monkeypatch):
     states = [[90, 100], [3, 2_000], [2_000, 3], [400, 500]]
     expected = reduce(*PAIR).propensities(states)
-    monkeypatch.setattr(partition, "MAX_CELLS", 10_000)
-    monkeypatch.setattr(partition, "MAX_GRID", 15_000)
-    monkeypatch.delattr(listing, "gth")
-    model = reduce(*PAIR)
-    found = model.propensities(states)
+    monkeypatch.setattr(closed_forms, "MAX_CELLS", 10_000)
+    found = reduce(*PAIR).propensities(states)
     assert np.array_equal(found[:3], expected[:3]) and found[3] == pytest.approx(expected[3], rel=1e-10)
-    grid = model.jumps.averages[0].group.binding.partition
-    assert grid.log_z.size <= 15_000
-    model.propensities([50, 50])
-    grid.log_z[5, 5] = marker = 123.0
-    model.propensities([100, 90])
-    assert grid.log_z.shape[0] > 100 and grid.log_z[5, 5] == marker
 
 
-def test_any_function_of_bound_species_is_averaged_without_a_master_equation(monkeypatch):
-    states = [[total] for total in (0, 1, 2, 7, 60)]
-    expected = reduce(*HILL, disguise=True).propensities(states)
-    monkeypatch.delattr(listing, "gth")
-    assert reduce(*HILL).propensities(states) == pytest.approx(expected, rel=1e-12)
+@pytest.mark.parametrize("group", [HILL, HILLS])
+def test_any_function_of_bound_species_agrees_with_the_master_equation(group):
+    states = states_of(reduce(*group), [0, 1, 2, 7, 60])
+    expected = reduce(*group, disguise=True).propensities(states)
+    assert reduce(*group).propensities(states) == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize(("group", "key"), [(PAIR, [3_300, 3_300]), ((*PAIR, True), [30, 30])])
+def test_a_wait_can_be_ended_and_the_model_is_none_the_worse(group, key):
+    model = reduce(*group)
+    calls = itertools.count()
+
+    def check():
+        if next(calls) == 2:
+            raise InterruptedError
+
+    with pytest.raises(InterruptedError):
+        model.jumps.averages[0].block(np.array(key), check)
+    assert np.array_equal(model.propensities([30, 30]), reduce(*group).propensities([30, 30]))
+
+
+def test_a_group_with_too_many_states_is_refused():
+    with pytest.raises(sl.LimitError, match="more than 500,000 states"):
+        reduce(*PAIR).propensities([10**6, 10**6])
 
 
 def test_a_function_of_one_species_is_read_only_at_possible_counts_and_has_no_largest():
@@ -173,14 +191,6 @@ def test_a_function_of_one_species_is_read_only_at_possible_counts_and_has_no_la
     assert model.average("1 / A", [[3]])[0] == pytest.approx((1 / 3 + 6 / 5) / (1 + 6 / 5))  # A is odd
     totals = [[4_094], [4_096], [50_000]]
     assert model.average("abs(D)", totals) == pytest.approx(model.average("D", totals), rel=1e-9)
-
-
-def test_the_cache_drops_the_least_recently_used_rows():
-    cache = Cache(max_bytes=3_000)
-    for number in range(10):
-        cache.put(("means", bytes([number])), np.zeros(80))
-        assert cache.get(("means", bytes([0]))) is not None and cache.bytes <= 3_000
-    assert cache.get(("means", bytes([1]))) is None and cache.get(("means", bytes([9]))) is not None
 
 
 @pytest.mark.parametrize("averages", AVERAGES)

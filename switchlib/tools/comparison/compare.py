@@ -49,7 +49,6 @@ def compare(
     tail: float = TAIL,
     rel_error: float | None = None,
     max_memory: float = 5e8,
-    max_work: float = 1e5,
     rng: Any = None,
     max_events: float = 4e9,
     workers: int | None = None,
@@ -95,8 +94,6 @@ def compare(
     max_memory, max_events
         The bytes for one exact solution, and the events for one sampled quantity. The whole call
         takes at most twice `max_events`, and a twentieth of it to look for peaks.
-    max_work
-        The budget for one reduction's averages, in units of roughly a tenth of a millisecond.
 
     Examples
     --------
@@ -131,7 +128,6 @@ def compare(
     tail = positive("tail", tail, below=1)
     rel_error = None if rel_error is None else positive("rel_error", rel_error, below=1)
     max_memory = positive("max_memory", max_memory)
-    max_work = positive("max_work", max_work)
     seed = root_seed(rng)
 
     with Progress("compare") as progress:
@@ -168,7 +164,7 @@ def compare(
             progress=progress,
         )
         full = Subject(FULL, net, question, 0)
-        subjects = linked_subjects(full, models, tried.made, max_work)
+        subjects = linked_subjects(full, models, tried.made)
         if question.asks_rate and not account and not full.long_run:
             _check_valley(proposer, full)
         passages = Passages(question) if transition else None

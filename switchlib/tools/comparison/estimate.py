@@ -34,14 +34,10 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Missing:
-    """Why a measurement could not be made, and what would help.
-
-    It `is_dear` if events or memory ran out, and `is_overworked` if `max_work` did.
-    """
+    """Why a measurement could not be made, and what would help. It `is_dear` if events or memory ran out."""
 
     reason: str
     is_dear: bool = False
-    is_overworked: bool = False
 
 
 def both(reduced: str, reference: str) -> str:

@@ -15,9 +15,8 @@ from switchlib.exact.stable_states import SteadyState, steady_states
 from switchlib.models.expressions import names
 from switchlib.models.model import Array, Model
 from switchlib.models.network import Network
-from switchlib.reduction.budget import budgeted
-from switchlib.reduction.conservation import conserved_totals
 from switchlib.reduction.elimination import ReducedModel
+from switchlib.reduction.separation import conserved_totals
 from switchlib.simulation.simulate import simulate
 from switchlib.tools.comparison.observables import fixes
 from switchlib.tools.comparison.proposals import Proposer, with_unions
@@ -30,7 +29,6 @@ SHORTEST = 20  # relaxation times in a run, for it to have settled
 LONGEST = 1000  # more would add little
 EARLIEST = 3  # relaxation times that runs must stay at a stable state, for it to show as a peak
 OVERRUN = 10  # times the events that were expected; more mean that the counts explode
-MAX_WORK = 1e5  # for a reduction's averages, as in `compare`
 
 
 class Start(NamedTuple):
@@ -128,7 +126,7 @@ class Explorer:
         if self.model is self.network:
             for reduced in self.reductions:
                 if self.order is None or fixes(reduced, self.order):
-                    yield budgeted(reduced, MAX_WORK)
+                    yield reduced
 
     def _runs(self, model: Model, starts: list[Start]) -> Occupancy | None:
         """A batch from the initial state, and one from each of the `starts`. None if they cost too much."""

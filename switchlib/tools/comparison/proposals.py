@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from switchlib.errors import unknown
+from switchlib.errors import LimitError, unknown
 from switchlib.models.expressions import names
 from switchlib.models.model import Array
 from switchlib.models.network import Network, as_names
 from switchlib.reduction.elimination import ReducedModel, eliminate
+from switchlib.reduction.newton import carry_on
 from switchlib.tools.comparison.pilot import Pilot, pilot_run, pilot_through
 
 GAP = 10  # a ratio of speeds, or of flows, that sets some reactions apart from the next
@@ -19,6 +20,7 @@ SHORT_LIFE = 0.21  # of the longest; a fifth counts
 SHORT_LIVED = "short-lived"  # the name of that group
 FASTER = "faster "  # before the name of a group, it names a part of that group
 LONGEST_LABEL = 24  # characters; a union of all the groups that needs more is called "all groups"
+MOST_KEYS = 10_000  # values of the slow variables, if a group's states must be listed at each
 
 Groups = dict[str, tuple[str, ...]]
 
@@ -87,8 +89,23 @@ class Proposer:
     def eliminated(self, fast: tuple[str, ...], averages: str = "master") -> ReducedModel:
         """The network without some reactions."""
         if (fast, averages) not in self._reduced:
-            self._reduced[fast, averages] = eliminate(self.net, fast, averages=averages)
+            self._reduced[fast, averages] = self.affordable(eliminate(self.net, fast, averages=averages))
         return self._reduced[fast, averages]
+
+    def affordable(self, model: ReducedModel) -> ReducedModel:
+        """The same model, unless it would list the states of a group all over the pilot run's range."""
+        columns = [self.net.species.index(name) for name in model.network.species]
+        states = self.pilot.states[:, columns] @ model.weights.T
+        for means in model.jumps.averages:
+            keys = states[:, means.columns]
+            if np.prod(np.ptp(keys, axis=0) + 1.0) > MOST_KEYS:
+                block, _ = means.block(keys[np.prod(keys + 1.0, axis=1).argmax()], carry_on)
+                if len(block) == 1:  # a closed form gives the neighbours too
+                    raise LimitError(
+                        f"Its averages have no closed form, and are needed at over {MOST_KEYS:,} values "
+                        "of the slow variables. To try it all the same, give it in candidates=."
+                    )
+        return model
 
     def _faster(self, channels: Array) -> list[int]:
         """Those of some paired `channels` above a wide gap in their speeds, if they make most of the flow."""

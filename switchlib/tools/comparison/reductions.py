@@ -80,10 +80,13 @@ class Reductions:
         for label, fast in with_unions(others).items():
             if not self._dominate(all_fast - {*fast}):
                 name = f"{label} + bursts (master)"
-                self._try(name, partial(eliminate, bursty, fast), [*fast, *dropped], species, "master")
+                self._try(name, partial(self._eliminated, bursty, fast), [*fast, *dropped], species, "master")
                 is_combined |= name in self.made
         if is_combined and self._dominate(all_fast):
             del self.made[BURSTS], self.rows[BURSTS]
+
+    def _eliminated(self, bursty: Network, fast: tuple[str, ...]) -> Model:
+        return self.proposer.affordable(eliminate(bursty, fast))
 
     def _try(
         self,

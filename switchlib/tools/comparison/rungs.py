@@ -9,7 +9,6 @@ from switchlib.models.algebra import factors
 from switchlib.models.expressions import names
 from switchlib.models.model import Model
 from switchlib.models.start import start_table
-from switchlib.reduction.budget import budgeted
 from switchlib.reduction.elimination import ReducedModel, channels_named
 from switchlib.tools.comparison.observables import fixes
 from switchlib.tools.comparison.reductions import Reduction
@@ -18,15 +17,14 @@ from switchlib.tools.comparison.subject import Subject
 
 
 def linked_subjects(
-    full: Subject, models: Mapping[str, Model], proposed: Mapping[str, Reduction], max_work: float
+    full: Subject, models: Mapping[str, Model], proposed: Mapping[str, Reduction]
 ) -> dict[str, Subject]:
     """A subject for each of the `models`. One that was not `proposed` has only the full network above it."""
     question = full.question
     subjects: dict[str, Subject] = {}
     for number, (name, model) in enumerate(models.items(), 1):
-        limited = budgeted(model, max_work) if isinstance(model, ReducedModel) else model
-        subjects[name] = Subject(name, limited, question, number, rungs=[full])
-        subjects[name].attempt("start", partial(limited.average, question.observable, start_table(model)))
+        subjects[name] = Subject(name, model, question, number, rungs=[full])
+        subjects[name].attempt("start", partial(model.average, question.observable, start_table(model)))
 
     drops = {subjects[name]: reduction.drops for name, reduction in proposed.items()}
 

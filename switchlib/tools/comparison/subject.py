@@ -14,7 +14,6 @@ from switchlib.exact.solve import Unreachable, solve_only
 from switchlib.models.model import Array, Model
 from switchlib.models.transition import Transition
 from switchlib.rates.estimate import RateEstimate
-from switchlib.reduction.budget import OverBudget
 from switchlib.reduction.elimination import ReducedModel
 from switchlib.seeds import stream_key
 from switchlib.simulation.simulate import simulate
@@ -52,7 +51,6 @@ class Subject:
     cost_of_rate: float = 0.0  # the events for a rough one, as far as that is known
     events: int = 0
     _samples: int = 0
-    _overwork: Missing | None = None  # the refusal, once its averages have used up max_work
     _solutions: dict[Any, Solution | Missing] = field(default_factory=dict)
 
     @property
@@ -68,8 +66,6 @@ class Subject:
             warnings.simplefilter("always", UserWarning)
             try:
                 outcome = work()
-            except OverBudget as error:
-                outcome = Missing(str(error), is_overworked=True)
             except (LimitError, SamplingError) as error:
                 outcome = Missing(str(error), is_dear=isinstance(error, LimitError))
             except ValueError as error:
@@ -100,9 +96,6 @@ class Subject:
         allowed = int(min(most, budget.left))
         if allowed < 1:
             return Missing("The events are spent. Raise max_events=.", is_dear=True)
-        for other in self.cheaper:
-            if other._overwork and other in self.rungs:  # the same variables need averages in as many states
-                return other._overwork
         self._samples += 1
         seed = int(stream_key(self.question.seed, self.number, self._samples)[0] >> np.uint64(1))
         options |= {"rng": seed, "max_events": allowed, **self.question.cores}
@@ -110,8 +103,6 @@ class Subject:
         if isinstance(found, Missing):
             if found.is_dear:
                 budget.spent += allowed
-            if found.is_overworked:
-                self._overwork = found
         else:
             budget.spent += events_of(found)
             self.events += events_of(found)
@@ -178,7 +169,7 @@ class Subject:
         return self.attempt(
             "master equation",
             lambda: solve_only(
-                self.model.replace(),  # a copy, so that a refusal leaves work for sampling
+                self.model,
                 transition,
                 None if times is None else np.array(times),
                 long_run=times is None and (transition is None or question.asks_rate),

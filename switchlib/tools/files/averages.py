@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from itertools import compress
 
 import numpy as np
 
@@ -10,12 +11,11 @@ from switchlib.models.expressions import Call, Tree, calls, names, reached, to_t
 from switchlib.models.model import Array
 from switchlib.models.parser import parse
 from switchlib.naming import fresh
-from switchlib.reduction.fast_group import FastGroup
-from switchlib.reduction.first_order import as_first_order
-from switchlib.reduction.guards import read_guard
-from switchlib.reduction.means import Averager
-from switchlib.reduction.rate_laws import macroscopic
-from switchlib.tools.files.binding_formulas import BindingFormulas, product
+from switchlib.reduction.averages import means_in
+from switchlib.reduction.closed_forms import as_first_order
+from switchlib.reduction.newton import macroscopic
+from switchlib.reduction.separation import FastGroup, Separation
+from switchlib.tools.files.binding_formulas import BindingFormulas
 from switchlib.tools.files.definitions import swap
 from switchlib.tools.files.first_order_formulas import conserved_mean, open_mean
 from switchlib.tools.files.tables import Range, table, usual_range
@@ -38,15 +38,14 @@ class WrittenAverages:
 
     def __init__(
         self,
-        averager: Averager,
+        separation: Separation,
         laws: list[Tree],
         targets: set[str],
         ranges: Mapping[str, Range],
         span: int,
         taken: set[str],
     ) -> None:
-        self.averager = averager
-        self.separation = averager.separation
+        self.separation = separation
         self.network = self.separation.network
         self.set_by_events = np.isin(self.separation.variables, [*targets])
         self.is_moving = self.separation.is_moving | self.set_by_events
@@ -64,15 +63,15 @@ class WrittenAverages:
     def law(self, j: int) -> Tree:
         """The average of the propensity of channel j."""
         law = self.laws[j]
-        if self.averager.averages == "master":
-            return self.written(self.separation.master_average(law))
+        if self.separation.averages == "master":
+            return self.written(self.separation.average(law))
         fast = [name for name in names(law) if self.separation.groups_in(name)]
         numerical = self.network.expand(law)
         continuous = macroscopic(law, fast)
         # X*(X - n) may be mass action only at the present values. It then loses a sum more in numbers.
         if len(calls(macroscopic(numerical, fast), "+")) < len(calls(self.network.expand(continuous), "+")):
             self._build_in([law])
-            return self.written(self.separation.rate_average(numerical))
+            return self.written(self.separation.average(numerical))
         return swap(continuous, {name: self.mean(name) for name in fast})
 
     def written(self, tree: Tree) -> Tree:
@@ -87,10 +86,9 @@ class WrittenAverages:
         """What stands for the mean of a tree."""
         if inside not in self._means:
             formula = self._formula(inside)
-            if formula is None:
-                self._means[inside] = self._table(inside)
-            else:
-                self._means[inside] = formula if read_guard(inside) else self._define(_label(inside), formula)
+            self._means[inside] = (
+                self._table(inside) if formula is None else self._define(_label(inside), formula)
+            )
         return self._means[inside]
 
     def in_numbers(self, tree: Tree) -> Tree:
@@ -124,14 +122,9 @@ class WrittenAverages:
         return [self.separation.variables[k] for k in group.totals]
 
     def _formula(self, inside: Tree) -> Tree | None:
-        if guard := read_guard(inside):
-            group = self.separation.groups[guard.group]
-            changes = zip(self._totals(group), guard.change.tolist(), strict=True)
-            enough = [Call("step", (Call("+", (total, n + 1.0)),)) for total, n in changes if n < 0]
-            return product(enough) if group.always_feasible else None
-        group = self.separation.joined(sorted(self.separation.groups_in(inside)))
+        group = self.separation.joined(self.separation.groups_in(inside))
         formula = self._first_order(group, inside) if isinstance(inside, str) else None
-        is_bounded = all(name in group.bounded_species for name in names(inside) if name in group.species)
+        is_bounded = {*names(inside)}.isdisjoint(compress(group.species, group.is_open))
         if formula is None and is_bounded and group.binding:
             return self._binding(group, inside)
         return formula
@@ -141,9 +134,8 @@ class WrittenAverages:
         is_open = group.is_open[species]
         if not (group.turnover if is_open else group.conversions):
             return None
-        channels = np.flatnonzero(group.changes[:, group.is_open == is_open].any(axis=1))
-        laws = [self.laws[group.members[j]] for j in channels]
-        terms = as_first_order(group.species, group.changes[channels], laws)
+        channels = np.flatnonzero(group.changes[:, group.is_open == is_open].any(axis=1)).tolist()
+        terms = as_first_order(group, {j: self.laws[group.members[j]] for j in channels})
         if terms is None:
             return None
         if is_open:
@@ -154,7 +146,7 @@ class WrittenAverages:
 
     def _binding(self, group: FastGroup, inside: Tree) -> Tree | None:
         totals = self._totals(group)
-        if self.averager.averages == "rate":
+        if self.separation.averages == "rate":
             binding = BindingFormulas(group, totals)
             if not binding.is_one_step():
                 return None
@@ -179,13 +171,13 @@ class WrittenAverages:
     def _table(self, inside: Tree) -> Tree:
         variables = self.separation.variables
         self._build_in([inside])
-        (means,) = self.averager.means_in([Call("mean", (self._key(inside),))])
+        (means,) = means_in(self.separation, [Call("mean", (self.network.expand(inside),))])
         self._build_in(self.laws[j] for j in means.group.members)
         columns = np.array(means.columns, np.int64)
         varies = self.is_moving[columns]
         self.built_in |= {variables[k] for k in columns[~varies]}
         moving = columns[varies].tolist()
-        subject = "A guard" if read_guard(inside) else f"The mean of {to_text(inside)[:80]}"
+        subject = "A guard" if calls(inside, "possible") else f"The mean of {to_text(inside)[:80]}"
         if len(moving) > 1:
             raise ValueError(
                 f"{subject} depends on {[variables[k] for k in moving]}. It has no closed form, and a table "
@@ -207,9 +199,6 @@ class WrittenAverages:
         # The range is in the name, so that it shows in the error of any program that meets its end.
         return self._define(f"{_label(inside)}_tabled_{low}_to_{high}", table(count, low, values.tolist()))
 
-    def _key(self, inside: Tree) -> Tree:
-        return inside if read_guard(inside) else self.network.expand(inside)
-
     def _range(self, k: int) -> Range:
         count = self.separation.variables[k]
         start = int(self.start[k])
@@ -222,6 +211,6 @@ class WrittenAverages:
 
 
 def _label(inside: Tree) -> str:
-    if read_guard(inside):
+    if calls(inside, "possible"):
         return "is_possible"
     return "mean_" + "_".join(re.findall(r"\w+", to_text(inside)))[:MAX_NAME]

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
 from switchlib.models.algebra import factors, falling_factorials, mass_action
 from switchlib.models.expressions import Call, Tree, join, names, substitute
 from switchlib.models.parser import parse
-from switchlib.reduction.conservation import own_species
-from switchlib.reduction.fast_group import FastGroup
+from switchlib.reduction.separation import FastGroup
 from switchlib.tools.files.definitions import swap
 
 MAX_STATES = 100  # terms in one sum; a law may need several sums, and has 10,000 parts at most
@@ -35,8 +35,8 @@ class BindingFormulas:
         assert group.binding
         self.group = group
         self.totals = list(totals)
-        self.units = dict(zip(group.bounded_species, group.binding.weights.T, strict=True))
-        self.free = [group.bounded_species[i] for i in own_species(group.binding.weights) if i is not None]
+        self.units = dict(zip(compress(group.species, ~group.is_open), group.binding.weights.T, strict=True))
+        self.free = [group.species[i] for i in group.own]
         self.complexes = [name for name in self.units if name not in self.free]
         values = np.exp(group.binding.log_constants).tolist()
         self.numerical_constants: dict[str, Tree] = dict(zip(self.units, values, strict=True))

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from switchlib.models.expressions import Call, Tree, join
 from switchlib.models.model import Array
-from switchlib.reduction.first_order import SOURCE, FirstOrder
+from switchlib.reduction.closed_forms import SOURCE, FirstOrder
 from switchlib.tools.files.binding_formulas import product
 
 MAX_CHOICES = 500  # of one way out of each species; more would make a formula too long to be of use

@@ -16,8 +16,7 @@ from switchlib.models.reaction import Channel, Reaction
 from switchlib.models.rules import Rule
 from switchlib.naming import fresh
 from switchlib.reduction.elimination import ReducedModel
-from switchlib.reduction.guards import guards
-from switchlib.reduction.slow_events import slow_rule
+from switchlib.reduction.events import slow_rule
 from switchlib.tools.files.averages import WrittenAverages
 from switchlib.tools.files.definitions import swap, written_out
 from switchlib.tools.files.math_writer import assignments_of
@@ -43,8 +42,7 @@ class Standalone:
     def __init__(self, model: ReducedModel, table_range: Any, span: int) -> None:
         full = model.network
         self.model = model
-        averager = model.averager
-        self.separation = averager.separation
+        self.separation = model.separation
         self.targets = model.protocol.targets if model.protocol else set()
         self.moving = [name for name in model.variables if name in {*model.slow_variables, *self.targets}]
         self._check_signs()
@@ -53,11 +51,11 @@ class Standalone:
         self.observables = {name: parse(text) for name, text in full.observables.items()}
         laws = [written_out(channel.law, self.observables) for channel in full.channels]
         ranges = checked_ranges(table_range, self.moving)
-        self.averages = WrittenAverages(averager, laws, self.targets, ranges, span, taken)
+        self.averages = WrittenAverages(self.separation, laws, self.targets, ranges, span, taken)
         self.parameters = self.averages.parameters
         self.start = dict(zip(model.variables, model.initial_state.tolist(), strict=True))
 
-        kept = np.flatnonzero(self.separation.changes.any(axis=1)).tolist()
+        kept = self.separation.slow_channels
         channels = [c._replace(law=self._law(j)) for c, j in zip(model.channels, kept, strict=True)]
         outputs = {name: self._output(name) for name in self.observables if self._is_output(name)}
         rules = [self._rule(rule) for rule in (full.protocol.rules if full.protocol else ())]
@@ -84,7 +82,7 @@ class Standalone:
         return fresh(f"{self.model.network.species[own]}_total", taken)
 
     def _law(self, j: int) -> Tree:
-        factors = guards(self.separation, j, self.model.averages)
+        factors = self.separation.guards(j)
         if factors and not self.model.guard:
             raise ValueError(
                 f"With guard=False, {self.model.network.channels[j].name!r} can lead to counts that no "

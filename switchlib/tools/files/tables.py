@@ -8,7 +8,7 @@ import numpy as np
 from switchlib.errors import LimitError, unknown, whole
 from switchlib.models.expressions import Call, Tree
 from switchlib.models.model import Array
-from switchlib.reduction.conservation import bounded_species, conserved_totals
+from switchlib.reduction.separation import bounded_species, conserved_totals
 from switchlib.tools.files.definitions import UNDEFINED
 
 USUAL_SPAN = 500  # holds the counts at which noise matters, and a law still has room for three such tables
