@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Container, Mapping
 from typing import NamedTuple
 
-from switchlib.models.expressions import Call, Tree, folded, join, names
+from switchlib.models.expressions import Call, Tree, join, names
 
 
 def factors(tree: Tree) -> list[Tree]:
@@ -32,7 +32,7 @@ def split_constant(tree: Tree) -> tuple[float, list[Tree]]:
 def _collected(tree: Tree, is_weight: Callable) -> dict:
     """A tree as a sum of terms, each with a weight: the product of its factors that pass `is_weight`."""
     parts = factors(tree)
-    weights = list(filter(is_weight, parts)) or [1.0]
+    weights = list(filter(is_weight, parts))
     term = join("*", [part for part in parts if not is_weight(part)])
     if not (isinstance(term, Call) and term.op == "+"):
         return {term: _combined("*", weights)}
@@ -44,7 +44,9 @@ def _collected(tree: Tree, is_weight: Callable) -> dict:
 
 
 def _combined(op: str, args: list) -> Tree:
-    return folded(op, *args) if args[1:] else args[0]
+    if all(isinstance(arg, float) for arg in args):
+        return sum(args) if op == "+" else math.prod(args, start=1.0)
+    return join(op, args)
 
 
 def linear_form(tree: Tree) -> dict[Tree, float]:

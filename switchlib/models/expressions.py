@@ -131,8 +131,9 @@ def evaluate(tree: Tree, values: Mapping) -> Any:
 def tabulate(trees: Sequence[Tree], values: Mapping, rows: int) -> NDArray:
     """The value of each tree (columns) in each of so many `rows`. A constant fills its column."""
     columns = np.empty((len(trees), rows))
-    for i, tree in enumerate(trees):
-        columns[i] = evaluate(tree, values)
+    with np.errstate(all="ignore"):
+        for i, tree in enumerate(trees):
+            columns[i] = _evaluate(tree, values)
     return columns.T
 
 
