@@ -16,9 +16,7 @@ from switchlib.rates.forward_flux import ffs
 from switchlib.rates.guided_rate import guided_rate
 from switchlib.reduction.elimination import ReducedModel, eliminate
 from switchlib.reduction.intermediates import replace_by_bursts
-from switchlib.simulation.passage import first_passage_times
-from switchlib.simulation.simulate import simulate
-from switchlib.simulation.tallies import count_events, histogram
+from switchlib.simulation.sampling import count_events, first_passage_times, histogram, simulate
 from switchlib.switch import genetic_switch
 from switchlib.tools.comparison.basins import find_transition
 from switchlib.tools.comparison.compare import compare

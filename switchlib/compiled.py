@@ -1,20 +1,41 @@
-"""The decorator that turns a Python function into a kernel."""
+"""The decorators that turn Python functions into compiled ones."""
 
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Kernels release the GIL, so that threads can share the cores, and divide by zero as NumPy does.
-_compile: Any = partial(numba.njit, nogil=True, error_model="numpy")
+# An unsigned index spares numba the test for one that counts from the end.
+u64: Any = np.uint64
+i64: Any = np.int64
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, and keep the result on disk."""
+    """For a function that Python calls. It compiles on first use, and numba keeps the result on disk.
+
+    It releases the GIL, so that threads can share the cores, and divides by zero as NumPy does.
+    """
+    jit: Any = partial(numba.njit, nogil=True, error_model="numpy")
     try:
-        return _compile(function, cache=True)
+        return jit(function, cache=True)
     except RuntimeError:  # neither the installation nor the user's home can be written to
-        return _compile(function)
+        return jit(function)
+
+
+def inner(function: Function) -> Function:
+    """For a function that only kernels call, from several places."""
+    return register_jitable(error_model="numpy")(function)
+
+
+def inlined(function: Function) -> Function:
+    """For one that is copied into its caller: a step of a hot loop, or a function with only one caller.
+
+    Each function that is compiled apart optimises all that it calls again, so fewer levels compile sooner.
+    """
+    jit: Any = numba.njit(inline="always")
+    return jit(function)

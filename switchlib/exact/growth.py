@@ -1,14 +1,24 @@
 """Add states to a space layer by layer, guessing their weights on the way."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from switchlib.jit import inner, kernel
+from switchlib.compiled import inlined, kernel
 from switchlib.models.model import Array
 from switchlib.models.state_set import StateSet, add_all, empty_set, look_up
 from switchlib.simulation import Walker
-from switchlib.simulation.machine import Machine, fire, set_state, shift, update_rates
+from switchlib.simulation.machine import (
+    BAD_COUNT,
+    BAD_RATE,
+    FINE,
+    NO_AVERAGE,
+    Machine,
+    place,
+    shift,
+    update_rates,
+)
 
 LIGHTEST = 1e-254  # no lighter state is followed, since floats end soon after
 
@@ -60,8 +70,9 @@ def grow(
     while threshold >= LIGHTEST and size < step.fewest:
         heavy = waiting[growth.weights[waiting] > threshold]
         heaviest_first = heavy[np.argsort(-growth.weights[heavy])]
-        with walker.machine() as machine:
-            _expand(machine, growth, heaviest_first, threshold, caution, step.least)
+        machine = walker.machine()
+        machine["cursor"] = 0
+        walker.drive(_expand, machine, growth, heaviest_first, size, threshold, caution, step.least)
         waiting = np.append(waiting, np.arange(size, growth.known.size[0]))
         waiting = waiting[~growth.is_expanded[waiting]]
         size = growth.known.size[0]
@@ -71,32 +82,33 @@ def grow(
 
 @kernel
 def _expand(
-    machine: Machine, growth: Growth, layer: Array, threshold: float, caution: float, least: float
-) -> None:
-    """Go on from layer to layer, while there are heavy states."""
-    while len(layer):
-        first = growth.known.size[0]
-        for state in layer:
-            set_state(machine, growth.known.states[state])
-            if growth.depths[state]:
-                guess = min(_balanced_weight(machine, growth, state), growth.heaviest_parent[state])
-                growth.weights[state] = max(caution * guess, least)
-            if growth.weights[state] > threshold:
-                _add_successors(machine, growth, state)
-        layer = np.arange(first, growth.known.size[0])
-        for state in layer:
-            set_state(machine, growth.known.states[state])
-            update_rates(machine)
-            for channel in range(machine.channels):
-                growth.rates[state, channel] = machine.rates[channel]
+    machine: Machine, growth: Growth, first: Array, size: int, threshold: float, caution: float, least: float
+) -> int:
+    """Visit the `first` states, and then each new one in turn: those from number `size` on."""
+    while machine.cursor < len(first) + growth.known.size[0] - size:
+        state = first[machine.cursor] if machine.cursor < len(first) else size + machine.cursor - len(first)
+        place(machine, growth.known.states[state])
+        if not update_rates(machine, machine.channel_count):
+            return NO_AVERAGE
+        for channel in range(machine.channel_count):
+            if not machine.rates[channel] < math.inf:
+                return BAD_RATE
+            growth.rates[state, channel] = machine.rates[channel]
+        if growth.depths[state]:
+            guess = min(_balanced_weight(machine, growth, state), growth.heaviest_parent[state])
+            growth.weights[state] = max(caution * guess, least)
+        if growth.weights[state] > threshold and not _add_successors(machine, growth, state):
+            return BAD_COUNT
+        machine.cursor += 1
+    return FINE
 
 
-@inner
+@inlined
 def _balanced_weight(machine: Machine, growth: Growth, state: int) -> float:
     """The weight at which the flow back balances the flow in. With no way back, all flows out count."""
     back = total = 0.0
-    for channel in range(machine.channels):
-        rate = growth.rates[state, channel]
+    for channel in range(machine.channel_count):
+        rate = machine.rates[channel]
         if rate:
             shift(machine, channel, 1.0)
             target = look_up(growth.known, machine.values, False)
@@ -107,18 +119,23 @@ def _balanced_weight(machine: Machine, growth: Growth, state: int) -> float:
     return growth.inflows[state] / (back or total or 1.0)
 
 
-@inner
-def _add_successors(machine: Machine, growth: Growth, state: int) -> None:
+@inlined
+def _add_successors(machine: Machine, growth: Growth, state: int) -> bool:
+    """False if a jump takes a count out of range."""
     growth.is_expanded[state] = True
-    for channel in range(machine.channels):
-        rate = growth.rates[state, channel]
+    for channel in range(machine.channel_count):
+        rate = machine.rates[channel]
         size = growth.known.size[0]
         if rate:
-            fire(machine, channel)
+            in_range = shift(machine, channel, 1.0)
             target = look_up(growth.known, machine.values, True)
             shift(machine, channel, -1.0)
+            if not in_range:
+                machine.culprit = channel
+                return False
             if target == size:
                 growth.depths[target] = growth.depths[state] + 1
             if target >= 0:
                 growth.inflows[target] += growth.weights[state] * rate
                 growth.heaviest_parent[target] = max(growth.heaviest_parent[target], growth.weights[state])
+    return True

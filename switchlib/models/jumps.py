@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from switchlib.errors import BeyondTable
+from switchlib.errors import BeyondTable, LimitError
 from switchlib.models.expressions import Call, Tree, calls, evaluate, names, tabulate, to_text
 from switchlib.models.reaction import Channel
 
@@ -106,15 +106,23 @@ class Jumps:
             )
         return ValueError(f"{fault} Rewrite its law, {law}, so that it is finite and not negative there.")
 
-    def negative_count(self, channel: int, state: Array) -> ValueError:
-        """The error for a reaction that fires without its reactants."""
-        after = state[: len(self.variables)] + self.changes[channel]
+    def bad_count(self, channel: int, state: Array) -> Exception:
+        """The error for a reaction that fires without its reactants, or takes a count out of range."""
+        after = state + self.changes[channel]
+        if self.allows_negative or after[: len(self.counts)].min() >= 0:
+            return LimitError(
+                f"Reaction {self.channels[channel].name!r} would take a count, or a sum of counts, past "
+                f"{MAX_COUNT:.0e} in the state {self.describe(state)}. Counts are exact only up to there. "
+                "Use a smaller volume."
+            )
         short = self.variables[int(np.argmin(after[: len(self.counts)]))]
         return ValueError(
             f"Reaction {self.channels[channel].name!r} would make {short} negative in the state "
             f"{self.describe(state)}. Give it a propensity that is 0 when {short} runs out (k= "
             f"does that), or, if {short} is a source, hold it constant: replace(fixed=[{short!r}])."
         )
+
+    negative_count = bad_count
 
 
 def _lacks_entry(tree: Tree, state: dict[str, Any]) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 
 from switchlib.errors import LimitError
 from switchlib.models.algebra import factors, linear_form
-from switchlib.models.expressions import Call, Tree, evaluate, join, names, to_text
+from switchlib.models.expressions import Call, Tree, evaluate, join, names, tabulate, to_text
 from switchlib.models.jumps import Array, Jumps
 from switchlib.models.rules import Rule
 from switchlib.models.switching import ROUNDING, VariesSmoothly, exact_at_moments, switching_moments
@@ -151,6 +151,12 @@ class Protocol:
         as_binary = join("+", [Call("*", (2.0**i, bit)) if i else bit for i, bit in enumerate(bits)])
         watch, edge = _as_threshold(as_binary)
         return replace(self.widened(slots), rules=rules, moments=moments, watch=watch, edge=edge, goal=goal)
+
+    def conditions_before(self, starts: Array) -> Array:
+        """Each rule's condition (columns) before time 0, for `starts` (rows) that have the `columns`."""
+        known = dict(zip(self.columns, starts.T.astype(float), strict=True)) | {TIME: 0.0}
+        before = [0.0 if rule.is_armed_at_start else rule.condition for rule in self.rules]
+        return tabulate(before, known, len(starts))
 
     def moments_at(self, time: float, known: Mapping[str, Any]) -> Array:
         """The values of all the moments, as they stand at a `time` for runs with the `known` columns."""

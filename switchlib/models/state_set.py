@@ -1,12 +1,11 @@
 """A hash set of states that numbers them as they arrive, usable inside kernels."""
 
-import mmap
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from switchlib.jit import inner, kernel
+from switchlib.compiled import inner, kernel
 
 Array = NDArray[Any]
 GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)  # 2**64 / 1.618..., the multiplier of Fibonacci hashing
@@ -15,20 +14,26 @@ GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)  # 2**64 / 1.618..., the multiplier
 class StateSet(NamedTuple):
     """Open addressing: a slot holds 1 + the number of a state, or 0 while it is free."""
 
-    states: Array
+    keys: Array  # the states, end to end
     slots: Array
     size: Array  # one element, so that kernels can change it
+    width: int
+    capacity: int
+    mask: int  # a code's bits that name its slot
+    states: Array  # the keys, as rows
 
 
-def lazy_zeros(length: int, dtype: Any) -> Array:
-    """Zeros straight from the system. NumPy's may be reused memory, which takes milliseconds to wipe."""
-    return np.frombuffer(mmap.mmap(-1, length * np.dtype(dtype).itemsize, access=mmap.ACCESS_COPY), dtype)
+def mask_for(capacity: int) -> int:
+    """One less than a number of slots that leaves at least half of them free."""
+    return (2 << int(capacity - 1).bit_length()) - 1
 
 
 def empty_set(capacity: int, width: int) -> StateSet:
     """Room for `capacity` states. Memory is claimed only as it is written to."""
-    slots = lazy_zeros(2 << int(capacity).bit_length(), np.int32)
-    return StateSet(np.empty((capacity, width)), slots, np.zeros(1, np.int64))
+    states = np.empty((capacity, width))
+    mask = mask_for(capacity)
+    slots = np.zeros(mask + 1, np.int32)
+    return StateSet(states.ravel(), slots, np.zeros(1, np.int64), int(width), int(capacity), mask, states)
 
 
 def set_of(states: Array) -> StateSet:
@@ -51,38 +56,29 @@ def find_all(known: StateSet, states: Array) -> Array:
 @inner
 def look_up(known: StateSet, state: Array, add: bool) -> int:
     """The number of a state. A new one is added if `add` and there is room, or else gets -1."""
-    width = known.states.shape[1]
+    width = known.width
     code = np.uint64(0)
     for i in range(width):
         bits = np.float64(state[i] + 0.0).view(np.uint64)  # adding 0.0 turns -0.0 into 0.0
         code = (code ^ bits ^ (bits >> np.uint64(32))) * GOLDEN_RATIO
         code ^= code >> np.uint64(32)
-    mask = len(known.slots) - 1
-    slot = np.int64(code) & mask
+    slot = np.int64(code) & known.mask
     while known.slots[slot]:
         number = known.slots[slot] - 1
-        same = True
         for i in range(width):
-            same &= known.states[number, i] == state[i]
-        if same:
+            if known.keys[np.uint64(number * width + i)] != state[i]:
+                break
+        else:
             return number
-        slot = (slot + 1) & mask
+        slot = (slot + 1) & known.mask
     number = known.size[0]
-    if not add or number == len(known.states):
+    if not add or number == known.capacity:
         return -1
     for i in range(width):
-        known.states[number, i] = state[i]
+        known.keys[number * width + i] = state[i]
     known.slots[slot] = number + 1
     known.size[0] += 1
     return number
-
-
-@inner
-def clear(known: StateSet) -> None:
-    """Forget every state."""
-    for slot in range(len(known.slots)):
-        known.slots[slot] = 0
-    known.size[0] = 0
 
 
 @kernel

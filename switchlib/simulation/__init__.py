@@ -1,18 +1,15 @@
-"""The compiled simulator. Samplers use it through `Walker` alone, or `Follower` for a protocol."""
+"""The stochastic simulation algorithm. Start at `direct.py`; samplers use it through `Walker` alone."""
 
-from switchlib.simulation.batches import INSIDE
-from switchlib.simulation.follower import Follower
 from switchlib.simulation.guide import Guide
-from switchlib.simulation.meter import FOREVER, Meter, Spent
-from switchlib.simulation.walk import ABOVE, BELOW, DEAD, OUT_OF_JUMPS, TIME_UP
-from switchlib.simulation.walker import Ends, Leg, Tally, Walker, Watch
-from switchlib.simulation.walkers import Followers, Walkers, states_met
+from switchlib.simulation.layout import Watch
+from switchlib.simulation.machine import ABOVE, BELOW, DEAD, OUT_OF_JUMPS, TIME_UP
+from switchlib.simulation.walker import FOREVER, Ends, Leg, Meter, Spent, Tally, Walker
+from switchlib.simulation.walkers import Walkers, states_met
+from switchlib.simulation.walks import INSIDE
 
 __all__ = [
     "Walker",
     "Walkers",
-    "Follower",
-    "Followers",
     "Watch",
     "Guide",
     "Ends",

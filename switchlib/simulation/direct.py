@@ -1,143 +1,135 @@
-"""Gillespie's direct method, for networks that seldom come back to a state.
+"""Gillespie's direct method: wait an exponential time at the total rate, then pick a reaction by its rate.
 
 D. T. Gillespie, Stochastic simulation of chemical kinetics, Annu. Rev. Phys. Chem. 58, 35 (2007).
+
+A jump updates only the rates that it alters. But a promoter with 27 states has a hundred reactions, of
+which a handful can fire. Such a model gets *gates*: a reaction's gate is a factor of its law that is usually
+0, and only the reactions behind open gates are looked at.
 """
 
 import math
-from typing import Any
 
-from switchlib.jit import inner, keep_small, likely, outlined
-from switchlib.simulation.gates import accumulate_open, choose_open
-from switchlib.simulation.guide import update_ratios
+from switchlib.compiled import i64, inlined, inner, u64
+from switchlib.simulation.guide import order_of, update_ratios
 from switchlib.simulation.machine import (
-    DUE,
-    NOW,
-    ORDER,
-    WAIT,
+    BAD_COUNT,
+    BAD_RATE,
+    FINE,
+    HINT_BITS,
+    NO_AVERAGE,
+    NO_BIN,
+    NO_ROW,
     Machine,
-    bin_of,
-    fire,
-    order_of,
-    update_after,
+    number_in,
+    shift,
+    update_rate,
     update_rates,
 )
-from switchlib.simulation.random import exponential, load, next_bits, store, u64, unit
-
-HINT_BITS = 11
+from switchlib.simulation.random import exponential, next_bits, unit
 
 
-@outlined
-def walk_direct(
-    machine: Machine, low: float, high: float, until: float, most: int, timed: bool, tally: bool
-) -> int:
-    """Make at most `most` jumps, as `switchlib.simulation.walk.walk` describes. Return how many."""
-    keep_small()
-    words = load(machine.words)
-    now = machine.status[NOW]
-    due = machine.status[DUE]
-    wait = machine.status[WAIT]
-    has_window = low > -math.inf or high < math.inf
-    most = most if low <= order_of(machine) < high else 0
-    is_gated = len(machine.gates.entries) > 0
-    jumps = 0
-    update_rates(machine)
+@inner
+def walk_direct(machine: Machine) -> int:
+    """Jump until one of the machine's limits is reached, and return FINE; or return what prevents that."""
+    channel = machine.channel_count  # stands for a jump that has altered everything
     while True:
-        _, total = accumulate_open(machine, False) if is_gated else _accumulate(machine, False)
-        if likely(jumps > 0) or math.isnan(due):
-            words, draw = exponential(*next_bits(words)) if timed else (words, 1.0)
-            wait = draw / total
-            due = now + wait
-        if not (likely(due < until) and likely(jumps < most)):
-            break
-        words, bits = next_bits(words)
-        channel = choose_open(machine, total, bits) if is_gated else _choose(machine, total, bits)
-        if not likely(not tally):
-            machine.dwell[bin_of(machine)] += wait
+        if not update_rates(machine, channel):
+            return NO_AVERAGE
+        machine.order = order_of(machine)
+        total, mean_wait = add_up(machine, channel)
+        if not total < math.inf:
+            return BAD_RATE
+        if machine.uses_table:  # which only wants this state worked out
+            machine.total, machine.mean_wait = total, mean_wait
+            return NO_ROW
+        if not machine.is_scheduled:
+            machine.wait = (
+                mean_wait * exponential(machine, next_bits(machine)) if machine.is_timed else mean_wait
+            )
+            machine.due = machine.now + machine.wait
+            machine.is_scheduled = True
+        is_inside = machine.low <= machine.order < machine.high
+        if not (is_inside and machine.due < machine.until and machine.events < machine.stop):
+            return FINE  # the jump stays due, so stopping to look does not alter the path
+        channel = _choose(machine, total)
+        if machine.is_tallied:
+            bin_number = number_in(machine, machine.bins, True)
+            if bin_number < 0:
+                return NO_BIN
+            machine.dwell[bin_number] += machine.wait
             machine.fired[channel] += 1
-        fire(machine, channel)
-        update_after(machine, channel)
-        now = due
-        jumps += 1
-        if has_window and not likely(low <= order_of(machine) < high):
-            most = 0
-    store(machine.words, words)
-    machine.status[NOW] = now
-    machine.status[DUE] = due
-    machine.status[WAIT] = wait if tally else due - now  # only a tally needs it exactly, which costs time
-    machine.status[ORDER] = order_of(machine)
-    return jumps
+        if not fire(machine, channel):
+            return BAD_COUNT
 
 
-@outlined
-def steer_direct(machine: Machine, high: float, most: int) -> int:
-    """Like `walk_direct` with a tally, but tilted by the guide. The clock adds up the log of the weight."""
-    keep_small()
-    words = load(machine.words)
-    order = order_of(machine)
-    weight = 1.0
-    is_gated = len(machine.gates.entries) > 0
-    jumps = 0
-    update_rates(machine)
-    update_ratios(machine)
-    while likely(order < high) and likely(jumps < most):
-        plain_total, total = accumulate_open(machine, True) if is_gated else _accumulate(machine, True)
-        if not likely(total > 0):
-            break
-        weight *= total / plain_total
-        if not likely(1e-30 < weight < 1e30):  # a logarithm at every jump would be slow
-            machine.status[NOW] += math.log(weight)
-            weight = 1.0
-        words, bits = next_bits(words)
-        channel = choose_open(machine, total, bits) if is_gated else _choose(machine, total, bits)
-        machine.fired[channel] += 1
-        fire(machine, channel)
-        update_after(machine, channel)
-        jumps += 1
-        if machine.tilt.kinds[channel]:
-            order = order_of(machine)
-            update_ratios(machine)
-    store(machine.words, words)
-    is_dead = order < high and jumps < most
-    machine.status[NOW] += math.log(weight)
-    machine.status[DUE] = math.inf if is_dead else machine.status[NOW]
-    machine.status[ORDER] = order
-    return jumps
+@inlined
+def fire(machine: Machine, channel: int) -> bool:
+    """Make the jump that is due, unless it would take a count out of range."""
+    if not shift(machine, channel, 1.0):
+        shift(machine, channel, -1.0)
+        machine.culprit = channel
+        return False
+    machine.now = machine.due
+    machine.is_scheduled = False
+    machine.events += 1
+    return True
 
 
-@inner
-def _accumulate(machine: Machine, steered: bool) -> tuple[float, float]:
-    """Running sums of the rates, from 0. Return the plain total and the tilted one.
-
-    They go by fours, so that few additions must wait for each other.
-    """
-    plain_total = total = 0.0
-    for four in range(len(machine.rates) // 4):
-        plain_part = part = 0.0
-        for step in range(4):
-            channel = u64(4 * four + step)
-            rate = machine.rates[channel]
-            tilted = rate * machine.tilt.ratios[channel] if steered else rate
-            plain_part = plain_part + rate if step else rate
-            part = part + tilted if step else tilted
-            machine.cumulative[channel + u64(1)] = total + part
-        plain_total += plain_part
+@inlined
+def add_up(machine: Machine, last_channel: int) -> tuple[float, float]:
+    """Make the running sums of the candidates' rates. Return their total, and the mean wait."""
+    if machine.gate_count:
+        return _add_up_open(machine, last_channel)
+    total = 0.0
+    for four in range((machine.channel_count + 3) // 4):  # by fours, so few additions wait for each other
+        part = 0.0
+        for channel in range(4 * four, 4 * four + 4):
+            part += machine.rates[u64(channel)]
+            machine.cumulative[u64(channel + 1)] = total + part
         total += part
-    return plain_total, total
+    return total, 1 / total
 
 
-@inner
-def _choose(machine: Machine, total: float, bits: Any) -> int:
+@inlined
+def _add_up_open(machine: Machine, last_channel: int) -> tuple[float, float]:
+    """The same behind gates, which is also where a guide tilts the rates.
+
+    A steered walker has no use for time. Its clock adds up the logarithm of the weight that undoes the tilt.
+    """
+    if machine.is_steered and machine.channels[last_channel].kind:
+        update_ratios(machine)
+    plain_total = total = 0.0
+    count = u64(0)
+    for number in range(machine.gate_count):
+        gate = machine.gates[number]
+        if machine.values[gate.entry] == 0:
+            continue
+        for i in range(gate.channels.start, gate.channels.end):
+            channel = machine.items[i]
+            rate = update_rate(machine, channel)
+            plain_total += rate
+            total += rate * machine.ratios[machine.channels[u64(channel)].kind]
+            machine.candidates[count] = channel
+            count += u64(1)
+            machine.cumulative[count] = total
+    return total, math.log(total / plain_total) if machine.is_steered and total else 1 / total
+
+
+@inlined
+def _choose(machine: Machine, total: float) -> int:
     """The channel in whose share of the total a random number falls.
 
-    The search starts where a like number ended last time. Most rates change slowly, so that hint is
-    nearly always right, and the processor can run ahead on it.
+    Without gates, the search starts where a like number ended last time. Most rates change slowly, so that
+    hint is nearly always right, and the processor can run ahead on it.
     """
+    bits = next_bits(machine)
     target = unit(bits) * total
+    one = u64(1)
     hint = bits >> u64(64 - HINT_BITS)
-    channel = u64(machine.hints[hint])
-    while not likely(machine.cumulative[channel] <= target):
-        channel -= u64(1)
-    while not likely(target < machine.cumulative[channel + u64(1)]):
-        channel += u64(1)
-    machine.hints[hint] = channel
-    return channel
+    position = u64(0 if machine.gate_count else machine.hints[hint])
+    while machine.cumulative[position] > target:
+        position -= one
+    while machine.cumulative[position + one] <= target:
+        position += one
+    machine.hints[hint] = position
+    return machine.candidates[position] if machine.gate_count else i64(position)

@@ -1,206 +1,212 @@
-"""What the kernels know of a model and of its one walker, and the small steps that they share."""
+"""What the kernels know of a model and of its one walker, and the small steps that they share.
+
+All of it is in one NumPy record, the *machine*, which numba passes by reference at no cost. Its fields have
+fixed sizes, so one compilation serves every model, and memory is claimed only where it is written to.
+
+No kernel calls Python or raises. It returns a reason, and can be called again to go on where it stopped.
+"""
 
 import math
-from typing import NamedTuple
+import zlib
+from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from switchlib.jit import inner, keep_small, likely, outlined
+from switchlib.compiled import inlined, inner, u64
 from switchlib.models.jumps import MAX_COUNT, Array
-from switchlib.models.state_set import StateSet, look_up
-from switchlib.simulation.averages import AverageTable, fetch_means
-from switchlib.simulation.program import Program, compute
+from switchlib.models.state_set import look_up
+from switchlib.simulation.program import INSTRUCTION, SPAN, TERM, compute
 
-# Entries of Machine.status. The next jump is DUE after the time WAIT, or DUE is NaN until that is drawn.
-NOW, DUE, WAIT, ORDER, CULPRIT = range(5)
-# Why a kernel raised Halt. CULPRIT is the channel at fault, if there is one.
-SPENT, BAD_RATE, BAD_COUNT, NO_AVERAGE, UNDEFINED, BINS_FULL, FROZEN = range(7)
-BAD_VALUE, BAD_DRAW, BAD_SLOT, ENDLESS = range(7, 11)  # in a protocol, where CULPRIT is a step or a slot
-MAX_RATE = 1e300  # so that the sum of the rates is finite too
+Machine: TypeAlias = Any
 
+# Why a walk ended,
+FINE, BELOW, ABOVE, TIME_UP, DEAD, OUT_OF_JUMPS = range(6)
+# or needs its caller to do something,
+PAUSED, NO_ROW, NO_AVERAGE, TABLE_FULL, NOTES_FULL, DRAW = range(6, 12)
+# or cannot go on.
+BAD_RATE, BAD_COUNT, UNDEFINED, NO_BIN, BAD_VALUE, BAD_SLOT, ENDLESS = range(12, 19)
 
-class Halt(Exception):
-    """A kernel cannot go on. Python turns the reason and the walker's state into a message."""
+# Round numbers, since arrays whose sizes are powers of two would compete for the same lines of the cache.
+CHANNELS = 50_000
+VALUES = 250_000
+ITEMS = 2_000_000
+ROWS = 250_000
+CELLS = 64
+HINT_BITS = 11
+END = 2**31  # of a channel's moves. The compiler would unroll a loop of known length, at a loss.
 
+# A `StateSet`, whose key in the walker's state is the values of some terms.
+KNOWN = np.dtype(
+    [
+        *[(name, "i8") for name in ("first_term", "width", "capacity", "mask")],
+        ("size", "i8", (1,)),
+        ("keys", "f8", 2 * ITEMS),
+        ("slots", "i4", 2**22),
+    ]
+)
+CHANNEL = np.dtype([("first_move", "u8"), ("groups", SPAN), ("affected", SPAN), ("kind", "u8")])
+MOVE = np.dtype([("entry", "u8"), ("amount", "f8"), ("least", "f8")])
+GROUP = np.dtype([("key_term", "i8"), ("means", SPAN)])
+GATE = np.dtype([("entry", "u8"), ("channels", SPAN)])
+RULE = np.dtype(
+    [(name, "i8") for name in ("held", "pending", "remember", "body", "from_trigger", "persistent")]
+)
+STEP = np.dtype([("term", "i8"), ("target", "i8"), ("kind", "i8"), ("next", "i8")])
 
-class Lists(NamedTuple):
-    """List i is ``items[starts[i]:starts[i + 1]]``."""
+# numba notices edits only to the file that defines a kernel, so the others go into the machine's type.
+_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("[ms]*/*.py"))]
+_VERSION = zlib.crc32(b"".join(source for source in _SOURCES if b"switchlib.compiled" in source))
 
-    starts: Array
-    items: Array
-
-
-class Table(NamedTuple):
-    """A row for each state met so far; see `switchlib.simulation.table`."""
-
-    known: StateSet
-    rows: Array  # the mean waiting time and the order parameter
-    bins: Array
-    successors: Array  # for each cell, the first cell of the row that it leads to,
-    channels: Array  # and the channel that it stands for
-    remainders: Array  # for each row and channel, the running sum of what fills no whole cell,
-    links: Array  # and the successor
-
-
-class Gates(NamedTuple):
-    """Channels by a value that must not be 0 for them to fire; see `switchlib.simulation.gates`."""
-
-    entries: Array  # of the walker's values. There are none if gates would not pay.
-    channels: Lists
-    open: Array
-
-
-class Tilt(NamedTuple):
-    """A guide g, and what it makes of the walker's state; see `switchlib.simulation.guide`."""
-
-    known: StateSet
-    chances: Array
-    orders: Array
-    typical: Array
-    b: float
-    kinds: Array  # of each channel. Those of one kind change g alike, and kind 0 leaves it alone.
-    examples: Array  # a channel of each kind
-    kind_ratios: Array  # g(y) / g(x) for each kind,
-    ratios: Array  # and for each channel
-
-
-class Machine(NamedTuple):
-    """The program computes the rates, the order parameter, the bin's values and the guide's variables."""
-
-    program: Program
-    summands: Array  # a row of weights for each sum that is kept beside the variables
-    moved: Array  # for each channel, the values that it changes,
-    moves: Array  # by how much,
-    stale: Lists  # the groups of averages that this alters,
-    affected: Lists  # and the channels whose rates it alters, unless there are gates
-    gates: Gates
-    floors: Array  # the least that each value may be
-    averages: AverageTable
-    uses_table: bool
-    table: Table
-    is_steered: bool
-    tilt: Tilt
-    values: Array  # the walker's variables, then the sums, then the averages, then a 1
-    status: Array
-    words: Array  # its random generator
-    channels: int
-    rates: Array  # padded with zeros to a multiple of four
-    cumulative: Array
-    hints: Array  # where the direct method starts its search
-    scratch: Array
-    bins: StateSet
-    dwell: Array  # time spent in each bin
-    fired: Array  # events of each channel
-    meter: Array
-
-
-@inner
-def set_state(machine: Machine, state: Array) -> None:
-    """Put the walker in a state."""
-    width = machine.summands.shape[1]
-    for i in range(width):
-        machine.values[i] = state[i]
-    for k in range(len(machine.summands)):
-        total = 0.0
-        for i in range(width):
-            total += machine.summands[k, i] * machine.values[i]
-        machine.values[width + k] = total
+MACHINE = np.dtype(
+    [
+        # The walker.
+        ("words", "u8", 4),  # its random generator
+        ("now", "f8"),
+        ("wait", "f8"),  # until the next jump,
+        ("due", "f8"),  # and the time of that,
+        ("is_scheduled", "?"),  # once it is drawn
+        ("cell", "u8"),  # of the table, drawn with it
+        ("order", "f8"),
+        ("events", "i8"),
+        ("culprit", "i8"),  # the channel, step or slot at fault
+        # It walks while low <= order < high, up to a time and an event; and pauses for Ctrl-C at another.
+        ("low", "f8"),
+        ("high", "f8"),
+        ("until", "f8"),
+        ("last_event", "i8"),
+        ("pause", "i8"),
+        ("stop", "i8"),  # the sooner of those two
+        ("is_timed", "?"),  # or else the clock adds up mean waiting times, which is cheaper
+        ("is_tallied", "?"),
+        ("uses_table", "?"),
+        ("is_steered", "?"),
+        ("ends_at_core", "?"),
+        # How far a batch has got; see `walks.py`.
+        ("key", "u8", 4),  # of a family of random streams
+        *[(name, "i8") for name in ("stream", "begun", "cursor", "phase", "next_sample", "last_change")],
+        ("entered", "f8"),
+        ("time_inside", "f8"),
+        # The model. Its laws are the first terms, and the order parameter is the next.
+        *[(f"{name}_count", "i8") for name in ("variable", "channel", "gate", "kind", "rule")],
+        ("sums", SPAN),  # the terms of those that are kept beside the variables
+        ("values", "f8", VALUES),  # the variables, the sums, the means, and all else that terms read
+        ("rates", "f8", CHANNELS),
+        ("cumulative", "f8", CHANNELS + 4),
+        ("candidates", "i8", CHANNELS),  # the channels that those running sums go over
+        ("hints", "u2", 2**HINT_BITS),
+        ("scratch", "f8", VALUES),
+        ("channels", CHANNEL, CHANNELS - 4),  # and one more, which affects everything
+        ("terms", TERM, VALUES),
+        ("instructions", INSTRUCTION, ITEMS),
+        ("moves", MOVE, ITEMS // 2),
+        ("items", "i8", 2 * ITEMS),  # the lists of channels and groups that spans point into
+        ("gates", GATE, CHANNELS),
+        # A reduced model's averages, by a group's number and the few variables that it depends on.
+        ("groups", GROUP, CHANNELS),
+        ("averages", KNOWN),
+        ("means_width", "i8"),
+        ("means", "f8", 2 * ITEMS),
+        # The tally: the time in each bin, and the events of each channel.
+        ("bins", KNOWN),
+        ("dwell", "f8", ITEMS),
+        ("fired", "i8", CHANNELS),
+        # The table of states; see `table.py`.
+        ("total", "f8"),  # of the rates in the state that needs a row,
+        ("mean_wait", "f8"),  # and its wait
+        ("states", KNOWN),
+        ("rows", [("wait", "f8"), ("order", "f8")], ROWS),
+        ("row_bins", "u4", ROWS),
+        ("successors", "u4", (ROWS, CELLS)),
+        ("cell_channels", "u2", (ROWS, CELLS)),
+        ("remainders", "f8", 2 * ITEMS),
+        ("links", "u4", 2 * ITEMS),
+        # The guide; see `guide.py`.
+        ("guide", KNOWN),
+        ("chances", "f8", ITEMS),
+        ("level_count", "i8"),
+        ("levels", "f8", ITEMS),
+        ("typical", "f8", ITEMS),
+        ("examples", "i8", CHANNELS),  # a channel of each kind
+        ("ratios", "f8", CHANNELS),  # for each kind
+        # A protocol; see `firing.py`. The terms are the conditions, the goal, the moments and the slots.
+        *[(f"first_{name}", "i8") for name in ("condition", "moment", "slot")],
+        *[(name, "i8") for name in ("slot_count", "time_entry", "step_entry", "turn_entry")],
+        ("edge", "f8"),
+        ("stage_end", "f8"),  # or NaN between stages
+        ("trials", "f8"),  # of the draw that a firing waits for,
+        ("chance", "f8"),  # and the chance of each
+        ("rules", RULE, CHANNELS),
+        ("last_turns", "f8", CHANNELS),  # in which each rule fired
+        ("steps", STEP, VALUES),
+        (f"version {_VERSION}", "?"),
+    ],
+    align=True,
+)
 
 
 @inner
 def place(machine: Machine, state: Array) -> None:
-    """Put the walker in a state, at time 0."""
-    set_state(machine, state)
-    machine.status[NOW] = 0.0
-    machine.status[DUE] = np.nan
-
-
-@inner
-def copy_state(machine: Machine, target: Array) -> None:
-    """Write the walker's state into `target`."""
-    for i in range(len(target)):
-        target[i] = machine.values[i]
+    """Put the walker in a state. Waiting times have no memory, so the next is drawn afresh."""
+    for i in range(machine.variable_count):
+        machine.values[i] = state[i]
+    for term in range(machine.sums.start, machine.sums.end):
+        machine.values[machine.variable_count + term - machine.sums.start] = compute(machine, term)
+    machine.is_scheduled = False
 
 
 @inner
 def shift(machine: Machine, channel: int, direction: float) -> bool:
     """Apply a channel's change to the walker's state, or undo it. Are the counts still in range?"""
     in_range = True
-    row = np.uint64(channel)
-    for i in range(machine.moved.shape[1]):
-        entry = machine.moved[row, i]
-        count = machine.values[entry] + direction * machine.moves[row, i]
-        machine.values[entry] = count
-        in_range &= (count >= machine.floors[entry]) & (count < MAX_COUNT)
+    i = machine.channels[u64(channel)].first_move
+    while machine.moves[i].entry != END:
+        move = machine.moves[i]
+        i += u64(1)
+        count = machine.values[move.entry] + direction * move.amount
+        machine.values[move.entry] = count
+        in_range &= (count >= move.least) & (count < MAX_COUNT)
     return in_range
 
 
 @inner
-def fire(machine: Machine, channel: int) -> None:
-    """Change the walker's state by one jump."""
-    if not likely(shift(machine, channel, 1.0)):
-        shift(machine, channel, -1.0)
-        machine.status[CULPRIT] = channel
-        raise Halt(BAD_COUNT)
-
-
-@inner
-def _update_means(machine: Machine, group: int) -> None:
-    if not likely(fetch_means(machine.averages, group, machine.values)):
-        raise Halt(NO_AVERAGE)
-
-
-@inner
 def update_rate(machine: Machine, channel: int) -> float:
-    """Work out one channel's rate in the walker's state."""
-    rate = compute(machine.program, channel, machine.values)
-    machine.rates[np.uint64(channel)] = rate
-    if not likely((rate >= 0) & (rate < MAX_RATE)):
-        machine.status[CULPRIT] = channel
-        raise Halt(BAD_RATE)
+    """Work out a channel's rate. A negative one becomes NaN, so that the total shows any fault."""
+    rate = compute(machine, channel)
+    rate = rate if rate >= 0 else math.nan
+    machine.rates[u64(channel)] = rate
     return rate
 
 
-@outlined
-def update_rates(machine: Machine) -> None:
-    """Work out every rate in the walker's state."""
-    keep_small()
-    for group in range(len(machine.averages.columns)):
-        _update_means(machine, group)
-    for channel in range(machine.channels):
-        update_rate(machine, channel)
+@inlined
+def update_rates(machine: Machine, channel: int) -> bool:
+    """Work out the means and the rates that a channel's jump alters. False if a mean is not tabulated."""
+    altered = machine.channels[u64(channel)]
+    for i in range(altered.groups.start, altered.groups.end):
+        if not _fetch_means(machine, machine.groups[machine.items[i]]):
+            return False
+    for i in range(altered.affected.start, altered.affected.end):
+        update_rate(machine, machine.items[i])
+    return True
 
 
-@inner
-def update_after(machine: Machine, channel: int) -> None:
-    """Work out just those rates that a channel's jump has altered."""
-    row = np.uint64(channel)
-    next_row = row + np.uint64(1)
-    if not likely(len(machine.stale.items) == 0):
-        for i in range(machine.stale.starts[row], machine.stale.starts[next_row]):
-            _update_means(machine, machine.stale.items[i])
-    for i in range(machine.affected.starts[row], machine.affected.starts[next_row]):
-        update_rate(machine, machine.affected.items[i])
-
-
-@inner
-def order_of(machine: Machine) -> float:
-    """The order parameter in the walker's state."""
-    order = compute(machine.program, machine.channels, machine.values)
-    if math.isnan(order):
-        raise Halt(UNDEFINED)
-    return min(order, 1e308)  # so that it stays below a window's infinite top
-
-
-@outlined
-def bin_of(machine: Machine) -> int:
-    """The histogram bin of the walker's state."""
-    keep_small()
-    for i in range(machine.bins.states.shape[1]):
-        machine.scratch[i] = compute(machine.program, machine.channels + 1 + i, machine.values)
-        if not math.isfinite(machine.scratch[i]):
-            raise Halt(UNDEFINED)
-    number = look_up(machine.bins, machine.scratch, True)
+@inlined
+def _fetch_means(machine: Machine, group: Any) -> bool:
+    machine.averages.first_term = group.key_term
+    number = number_in(machine, machine.averages, False)
     if number < 0:
-        raise Halt(BINS_FULL)
-    return number
+        return False
+    first = number * machine.means_width
+    for i in range(group.means.end - group.means.start):
+        machine.values[group.means.start + i] = machine.means[u64(first + i)]
+    return True
+
+
+@inner
+def number_in(machine: Machine, known: Any, add: bool) -> int:
+    """The number in a set of the walker's key, which is left in `scratch`, or -1. No key is infinite."""
+    for i in range(known.width):
+        machine.scratch[i] = compute(machine, known.first_term + i)
+        if not math.isfinite(machine.scratch[i]):
+            return -1
+    return look_up(known, machine.scratch, add)

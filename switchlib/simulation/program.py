@@ -1,158 +1,150 @@
 """Expressions as data that one compiled interpreter runs, so that no model needs compiling.
 
-An expression is a coefficient times up to three factors (value - offset), which covers mass
-action without a branch, times whatever is left, as instructions for a stack machine.
+A *term* is a coefficient times three factors (value - offset), which covers mass action without a branch.
+Whatever else an expression has is worked out first, by instructions, and is then one of those factors.
 """
 
-# ruff: noqa: E701 (the two tables of operations read best with a line for each)
+# ruff: noqa: E701 (the table of operations reads best with a line for each)
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
-from switchlib.jit import inner, keep_small, likely, outlined
+from switchlib.compiled import inlined, inner, u64
 from switchlib.models.algebra import shifted_name, split_constant
-from switchlib.models.expressions import MAX_DEPTH, Call, Tree, join
-from switchlib.models.jumps import Array
+from switchlib.models.expressions import Call, Tree, join
 
-_BINARY = "+ * / ** min max < <= > >= == != and or"
-_UNARY = "- step abs sqrt exp log log2 log10 floor ceil sin cos tan sinh cosh tanh not"
-CODES = {op: code for code, op in enumerate(f"{_BINARY} where {_UNARY}".split())}
-NUMBER = -1
-VALUE = -2
-WHERE = CODES["where"]
+_ARITHMETIC = "+ * / ** - where min max < <= > >= == != and or not"
+_FUNCTIONS = "step abs sqrt exp log log2 log10 floor ceil sin cos tan sinh cosh tanh"
+OPERATIONS = f"{_ARITHMETIC} {_FUNCTIONS}".split()
 FACTORS = 3
+SPAN = np.dtype([("start", "u4"), ("end", "u4")])
 TERM = np.dtype(
-    [
-        ("coefficient", "f8"),
-        ("offset", "f8", FACTORS),
-        ("index", "u4", FACTORS),
-        ("start", "u4"),
-        ("end", "u4"),
-    ],
+    [("coefficient", "f8"), ("entries", "u4", FACTORS), ("offsets", "f8", FACTORS), ("code", SPAN)],
     align=True,
 )
+INSTRUCTION = np.dtype([("operation", "u4"), ("result", "u4"), ("x", "u4"), ("y", "u4"), ("z", "u4")])
 
 
-class Program(NamedTuple):
-    """One term for each expression; the instructions of all of them; and scratch space."""
+class Assembler:
+    """Turns trees into terms. Names, means, numbers and partial results all get entries in one vector."""
 
-    terms: Array
-    codes: Array
-    operands: Array
-    stack: Array
+    def __init__(self, names: Iterable[Any]) -> None:
+        self.entries = {name: entry for entry, name in enumerate(names)}
+        self.terms: list[tuple[Any, ...]] = []
+        self.instructions: list[tuple[int, ...]] = []
+        self.reads: list[set[int]] = []  # by each term
+
+    @property
+    def values(self) -> list[float]:
+        """The vector, with its numbers filled in."""
+        return [name if isinstance(name, float) else 0.0 for name in self.entries]
+
+    def entry(self, name: Any) -> int:
+        """Where something is in the vector."""
+        return self.entries.setdefault(name, len(self.entries))
+
+    def add(self, trees: Iterable[Tree], *, are_laws: bool = False) -> int:
+        """Add a term for each tree, and return the number of the first.
+
+        Only laws are taken apart: an order parameter must round exactly as it does elsewhere.
+        """
+        first = len(self.terms)
+        for tree in trees:
+            self._add_product(*(split_constant(tree) if are_laws else (1.0, [tree])))
+        return first
+
+    def _add_product(self, coefficient: float, parts: list[Tree]) -> None:
+        self.reads.append(set())
+        start = len(self.instructions)
+        plain = [shape for shape in map(_as_factor, parts) if shape]
+        rest = [part for part in parts if not _as_factor(part)]
+        if rest or len(plain) > FACTORS:
+            rest += [Call("+", (name, -offset)) for name, offset in plain[FACTORS - 1 :]]
+            plain[FACTORS - 1 :] = [(join("*", rest), 0.0)]
+        plain += [(1.0, 0.0)] * (FACTORS - len(plain))
+        entries = [self._emit(tree, 0) for tree, _ in plain]
+        offsets = [offset for _, offset in plain]
+        self.terms.append((coefficient, entries, offsets, (start, len(self.instructions))))
+
+    def _emit(self, tree: Tree, depth: int) -> int:
+        """The entry that will hold a tree's value. The first `depth` partial results are in use."""
+        if not isinstance(tree, Call) or tree.op == "mean":
+            self.reads[-1].add(self.entry(tree))
+            return self.entry(tree)
+        result = self.entry(("result", depth))
+        arity = 3 if tree.op == "where" else min(len(tree.args), 2)
+        operands: list[int] = []
+        for arg in tree.args:  # a long sum or product goes two at a time
+            operands.append(self._emit(arg, depth + len(operands)))
+            if len(operands) == arity:
+                unused = [0] * (3 - arity)
+                self.instructions.append((OPERATIONS.index(tree.op), result, *operands, *unused))
+                operands = [result]
+        return result
 
 
-def assemble(laws: Sequence[Tree], others: Sequence[Tree], index: Mapping[Any, int]) -> Program:
-    """Translate trees whose names and means sit at `index` in a vector that ends with a 1."""
-    instructions: list[tuple[int, float]] = []
-
-    def emit(tree: Tree) -> None:
-        if isinstance(tree, float):
-            instructions.append((NUMBER, tree))
-        elif not isinstance(tree, Call) or tree.op == "mean":
-            instructions.append((VALUE, index[tree]))
-        else:
-            binary = CODES[tree.op] < WHERE
-            for position, arg in enumerate(tree.args):
-                emit(arg)
-                if position > 0 if binary else position == len(tree.args) - 1:
-                    instructions.append((CODES[tree.op], 0.0))
-
-    terms = np.zeros(len(laws) + len(others), TERM)
-    terms["index"] = len(index)
-    for number, (term, tree) in enumerate(zip(terms, [*laws, *others], strict=True)):
-        # Only laws are rearranged: an order parameter must round exactly as it does elsewhere.
-        coefficient, parts = split_constant(tree) if number < len(laws) else (1.0, [tree])
-        term["coefficient"] = coefficient
-        rest = []
-        used = 0
-        for part in parts:
-            is_mean = isinstance(part, Call) and part.op == "mean"
-            shape = (part, 0.0) if is_mean else shifted_name(part)
-            if used < FACTORS and shape:
-                term["index"][used] = index[shape[0]]
-                term["offset"][used] = shape[1]
-                used += 1
-            else:
-                rest.append(part)
-        term["start"] = len(instructions)
-        if rest:
-            emit(join("*", rest))
-        term["end"] = len(instructions)
-    codes, operands = np.array(instructions, float).reshape(-1, 2).T
-    return Program(terms, codes.astype(np.int64), operands.copy(), np.zeros(2 * MAX_DEPTH + 8))
+def _as_factor(tree: Tree) -> tuple[Tree, float] | None:
+    is_mean = isinstance(tree, Call) and tree.op == "mean"
+    return (tree, 0.0) if is_mean else shifted_name(tree)
 
 
 @inner
-def compute(program: Program, number: int, values: Array) -> float:
-    """The value of expression `number`."""
-    term = program.terms[np.uint64(number)]
-    first = term.coefficient * (values[term.index[0]] - term.offset[0])
-    product = first * ((values[term.index[1]] - term.offset[1]) * (values[term.index[2]] - term.offset[2]))
-    if likely(term.start == term.end):
-        return product
-    return product * _run(program.codes, program.operands, program.stack, term.start, term.end, values)
+def compute(machine: Any, number: int) -> float:
+    """The value of a term in the walker's state."""
+    term = machine.terms[u64(number)]
+    if term.code.start != term.code.end:
+        _execute(machine, term.code)
+    first = machine.values[term.entries[0]] - term.offsets[0]
+    second = machine.values[term.entries[1]] - term.offsets[1]
+    third = machine.values[term.entries[2]] - term.offsets[2]
+    return (term.coefficient * first) * (second * third)
 
 
-@outlined
-def _run(codes: Array, operands: Array, stack: Array, start: int, end: int, values: Array) -> float:
-    keep_small()
-    top = -1
-    for at in range(start, end):
-        code = codes[at]
-        if code < 0:
-            top += 1
-            stack[top] = operands[at] if code == NUMBER else values[int(operands[at])]
-        elif code < WHERE:
-            top -= 1
-            stack[top] = _binary(code, stack[top], stack[top + 1])
-        elif code == WHERE:
-            top -= 2
-            stack[top] = stack[top + 1] if stack[top] != 0 else stack[top + 2]
-        else:
-            stack[top] = _unary(code - WHERE - 1, stack[top])
-    return stack[0]
+@inner
+def _execute(machine: Any, code: Any) -> None:
+    values = machine.values
+    for at in range(code.start, code.end):
+        step = machine.instructions[at]
+        values[step.result] = _operate(step.operation, values[step.x], values[step.y], values[step.z])
 
 
 # fmt: off
-@inner
-def _binary(code: int, x: float, y: float) -> float:
-    if code == 0: return x + y
-    if code == 1: return x * y
-    if code == 2: return x / y
-    if code == 3: return x * x if y == 2 else np.power(x, y)
-    if code == 4: return np.minimum(x, y)
-    if code == 5: return np.maximum(x, y)
-    if code == 6: return 1.0 * (x < y)
-    if code == 7: return 1.0 * (x <= y)
-    if code == 8: return 1.0 * (x > y)
-    if code == 9: return 1.0 * (x >= y)
-    if code == 10: return 1.0 * (x == y)
-    if code == 11: return 1.0 * (x != y)
-    if code == 12: return 1.0 * (x != 0 and y != 0)
-    return 1.0 * (x != 0 or y != 0)
-
-
-@inner
-def _unary(code: int, x: float) -> float:
-    if code == 0: return -x
-    if code == 1: return x if math.isnan(x) else 1.0 if x > 0 else 0.0
-    if code == 2: return abs(x)
-    if code == 3: return np.sqrt(x)
-    if code == 4: return np.exp(x)
-    if code == 5: return np.log(x)
-    if code == 6: return np.log2(x)
-    if code == 7: return np.log10(x)
-    if code == 8: return np.floor(x)
-    if code == 9: return np.ceil(x)
-    if code == 10: return np.sin(x)
-    if code == 11: return np.cos(x)
-    if code == 12: return np.tan(x)
-    if code == 13: return np.sinh(x)
-    if code == 14: return np.cosh(x)
-    if code == 15: return np.tanh(x)
-    return 1.0 * (x == 0)
+@inlined
+def _operate(operation: int, x: float, y: float, z: float) -> float:
+    """The `OPERATIONS`, in their order."""
+    if operation == 0: return x + y
+    if operation == 1: return x * y
+    if operation == 2: return x / y
+    if operation == 3: return x * x if y == 2 else np.power(x, y)
+    if operation == 4: return -x
+    if operation == 5: return y if x != 0 else z
+    if operation == 6: return np.minimum(x, y)
+    if operation == 7: return np.maximum(x, y)
+    if operation == 8: return 1.0 * (x < y)
+    if operation == 9: return 1.0 * (x <= y)
+    if operation == 10: return 1.0 * (x > y)
+    if operation == 11: return 1.0 * (x >= y)
+    if operation == 12: return 1.0 * (x == y)
+    if operation == 13: return 1.0 * (x != y)
+    if operation == 14: return 1.0 * ((x != 0) & (y != 0))
+    if operation == 15: return 1.0 * ((x != 0) | (y != 0))
+    if operation == 16: return 1.0 * (x == 0)
+    if operation == 17: return x if math.isnan(x) else 1.0 * (x > 0)
+    if operation == 18: return abs(x)
+    if operation == 19: return np.sqrt(x)
+    if operation == 20: return np.exp(x)
+    if operation == 21: return np.log(x)
+    if operation == 22: return np.log2(x)
+    if operation == 23: return np.log10(x)
+    if operation == 24: return np.floor(x)
+    if operation == 25: return np.ceil(x)
+    if operation == 26: return np.sin(x)
+    if operation == 27: return np.cos(x)
+    if operation == 28: return np.tan(x)
+    if operation == 29: return np.sinh(x)
+    if operation == 30: return np.cosh(x)
+    return np.tanh(x)
 # fmt: on

@@ -1,7 +1,6 @@
 """Random numbers that compile into the hot loop: xoshiro256++, and a ziggurat for waiting times.
 
 The generator is Blackman and Vigna's, and the ziggurat is Marsaglia and Tsang's.
-A generator is a tuple of four words, passed by value so that it stays in registers.
 """
 
 import math
@@ -9,58 +8,40 @@ from typing import Any
 
 import numpy as np
 
-from switchlib.jit import inner, likely
+from switchlib.compiled import i64, inlined, inner, u64
 from switchlib.models.jumps import Array
-
-Words = tuple[Any, Any, Any, Any]
-u64: Any = np.uint64
-SPARE = 4  # where a generator's array keeps what `next_six_bits` has not used
+from switchlib.simulation.machine import Machine
 
 
 @inner
-def _scramble(word: Any) -> Any:
-    word = (word ^ (word >> u64(30))) * u64(0xBF58476D1CE4E5B9)
-    word = (word ^ (word >> u64(27))) * u64(0x94D049BB133111EB)
-    return word ^ (word >> u64(31))
-
-
-@inner
-def start_stream(words: Array, key: Array, number: int) -> None:
-    """Set a generator to stream `number` of a family. Runs own their streams; workers own none."""
+def start_stream(machine: Machine, number: int) -> None:
+    """Set the generator to a stream of the machine's family. Runs own their streams; workers own none."""
     for i in range(4):
-        words[i] = _scramble(key[i] + u64(number) * u64(0x9E3779B97F4A7C15))
-    words[SPARE] = 0
+        word = machine.key[i] + u64(number) * u64(0x9E3779B97F4A7C15)
+        word = (word ^ (word >> u64(30))) * u64(0xBF58476D1CE4E5B9)
+        word = (word ^ (word >> u64(27))) * u64(0x94D049BB133111EB)
+        machine.words[i] = word ^ (word >> u64(31))
 
 
 @inner
-def _rotate(word: Any, bits: int) -> Any:
-    return (word << u64(bits)) | (word >> u64(64 - bits))
-
-
-@inner
-def next_bits(words: Words) -> tuple[Words, Any]:
-    """The generator's next state, and 64 random bits."""
-    a, b, c, d = words
-    bits = _rotate(a + d, 23) + a
+def next_bits(machine: Machine) -> Any:
+    """64 random bits."""
+    words = machine.words
+    a, b, c, d = words[0], words[1], words[2], words[3]
+    bits = ((a + d) << u64(23) | (a + d) >> u64(41)) + a
     c ^= a
     d ^= b
-    return (a ^ d, b ^ c, c ^ (b << u64(17)), _rotate(d, 45)), bits
-
-
-@inner
-def next_six_bits(words: Words, spare: Any) -> tuple[Words, Any]:
-    """`spare` with six fresh bits at its low end. One draw serves ten times, up to a marking bit."""
-    spare >>= u64(6)
-    if likely(spare > u64(1)):
-        return words, spare
-    words, bits = next_bits(words)
-    return words, bits >> u64(4) | u64(1 << 60)
+    words[0] = a ^ d
+    words[1] = b ^ c
+    words[2] = c ^ (b << u64(17))
+    words[3] = d << u64(45) | d >> u64(19)
+    return bits
 
 
 @inner
 def unit(bits: Any) -> float:
     """A number in (0, 1) from the top 52 bits."""
-    return (np.int64(bits >> u64(12)) + 0.5) * 2.0**-52
+    return (i64(bits >> u64(12)) + 0.5) * 2.0**-52
 
 
 BOXES = 1024
@@ -78,44 +59,49 @@ def _ziggurat_edges() -> Array:
 
 EDGES = _ziggurat_edges()
 HEIGHTS = np.exp(-EDGES)
+TICKS = EDGES / 2**48  # each box is cut into so many
+TICKS_UNDER_CURVE = (EDGES[1:] / TICKS[:-1]).astype(np.int64)
 
 
-@inner
-def exponential(words: Words, bits: Any) -> tuple[Words, float]:
+@inlined
+def exponential(machine: Machine, bits: Any) -> float:
     """An exponential variate with mean 1, from all but the lowest six of 64 random bits.
 
     About one draw in 150 lands near the curve, and needs more bits from the generator.
     """
-    while True:
-        box = (bits >> u64(6)) % u64(BOXES)
-        x = np.int64(bits >> u64(16) | u64(1)) * 2.0**-48 * EDGES[box]
-        if likely(x < EDGES[box + u64(1)]):
-            return words, x
-        words, bits = next_bits(words)
-        if box == 0:
-            return words, EDGES[1] - math.log(unit(bits))
-        if HEIGHTS[box] + unit(bits) * (HEIGHTS[box + u64(1)] - HEIGHTS[box]) < math.exp(-x):
-            return words, x
-        words, bits = next_bits(words)
+    box = (bits >> u64(6)) % u64(BOXES)
+    tick = i64(bits >> u64(16) | u64(1))
+    x = tick * TICKS[box]
+    return x if tick < TICKS_UNDER_CURVE[box] else _near_the_curve(machine, box, x)
 
 
 @inner
-def binomial(words: Words, trials: float, chance: float) -> tuple[Words, float]:
+def _near_the_curve(machine: Machine, box: Any, x: float) -> float:
+    uniform = unit(next_bits(machine))
+    if box == 0:
+        return EDGES[1] - math.log(uniform)
+    if HEIGHTS[box] + uniform * (HEIGHTS[box + u64(1)] - HEIGHTS[box]) < math.exp(-x):
+        return x
+    return -math.log(unit(next_bits(machine)))  # a point above the curve gives way to a fresh variate
+
+
+@inner
+def binomial(machine: Machine, trials: float, chance: float) -> float:
     """A binomial variate, by inversion outwards from the mode, in about sqrt(trials) steps.
 
     The mode is given a lower bound on its probability, which needs no factorials. The others follow by
     ratios, and a draw that falls beyond their sum is made again.
     """
     if trials == 0 or chance == 0 or chance == 1:
-        return words, trials * chance
+        return trials * chance
     odds = chance / (1 - chance)
     mode = min(np.floor((trials + 1) * chance), trials)
     peak = 1 / math.sqrt(1 + 12 * trials * chance * (1 - chance))
     while True:
-        words, bits = next_bits(words)
+        bits = next_bits(machine)
         left = unit(bits) - peak
         if left <= 0:
-            return words, mode
+            return mode
         above = below = peak
         distance = 0.0
         while above + below > 1e-20 * peak:
@@ -123,17 +109,5 @@ def binomial(words: Words, trials: float, chance: float) -> tuple[Words, float]:
             below *= (mode - distance) / (odds * (trials - mode + distance + 1))
             distance += 1
             if left <= above + below:
-                return words, mode + distance if left <= above else mode - distance
+                return mode + distance if left <= above else mode - distance
             left -= above + below
-
-
-@inner
-def load(stored: Array) -> Words:
-    """A generator from its array."""
-    return stored[0], stored[1], stored[2], stored[3]
-
-
-@inner
-def store(stored: Array, words: Words) -> None:
-    """Put a generator back in its array."""
-    stored[0], stored[1], stored[2], stored[3] = words

@@ -1,6 +1,7 @@
 """Run a sampler's tasks on threads or on any executor, under one budget and one line of progress."""
 
 import os
+import threading
 import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, FIRST_EXCEPTION, Executor, ThreadPoolExecutor, wait
@@ -65,10 +66,10 @@ class Runner:
         if self.is_local:
             self.executor.shutdown(cancel_futures=True)
 
-    def batches(self, count: int) -> list[range]:
+    def batches(self, count: int) -> list[slice]:
         """Split `count` independent runs into tasks."""
         tasks = min(count, TASKS_PER_THREAD * self.workers if self.is_local else REMOTE_TASKS)
-        return [range(count * i // tasks, count * (i + 1) // tasks) for i in range(tasks)]
+        return [slice(count * i // tasks, count * (i + 1) // tasks) for i in range(tasks)]
 
     def map(
         self, label: str, walkers: Walkers, task: Callable[..., Result], items: Sequence[Any]
@@ -87,7 +88,8 @@ class Runner:
         receive: Callable[[int, Result], None],
     ) -> None:
         """Like `map`, but hand over each item's number and result as it comes, and keep none."""
-        meters = [Meter(self.budget - self.events) for _ in items]
+        stop = threading.Event()
+        meters = [Meter(self.budget - self.events, stop=stop) for _ in items]
         call = uuid.uuid4().hex
         waiting = {}
         try:
@@ -114,8 +116,7 @@ class Runner:
             error.stages = spent.stages
             raise error from None
         finally:
-            for meter in meters:
-                meter.stop()
+            stop.set()
             for future in waiting:
                 future.cancel()
 

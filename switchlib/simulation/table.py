@@ -1,4 +1,4 @@
-"""Exact SSA as a walk over a table of the states met so far.
+"""Exact SSA as a walk over a table of the states met so far, for networks that often come back to a state.
 
 A state's row has 64 equally likely cells. A jump of probability p gets floor(64 p) of them, each
 naming the row that it leads to, so most events cost six random bits and one memory read. The few
@@ -7,171 +7,125 @@ among those in full precision. A row is a function of its state alone: what the 
 hold changes the speed of a run and never its path.
 """
 
-import math
-
-import numpy as np
-
-from switchlib.jit import inner, keep_small, likely, outlined
-from switchlib.models.jumps import Array
-from switchlib.models.state_set import clear, empty_set, look_up
-from switchlib.simulation.guide import update_ratios
+from switchlib.compiled import i64, inlined, inner, u64
+from switchlib.models.state_set import look_up
+from switchlib.simulation.direct import fire
 from switchlib.simulation.machine import (
-    DUE,
-    NOW,
-    ORDER,
-    WAIT,
+    BAD_COUNT,
+    CELLS,
+    FINE,
+    NO_BIN,
+    NO_ROW,
+    TABLE_FULL,
     Machine,
-    Table,
-    bin_of,
-    fire,
-    order_of,
-    set_state,
-    update_rates,
+    number_in,
 )
-from switchlib.simulation.random import SPARE, exponential, load, next_bits, next_six_bits, store, u64, unit
+from switchlib.simulation.random import exponential, next_bits, unit
 
-MEMORY = 2**27  # bytes for each worker; a full table starts afresh
-CELLS = u64(64)
-ROW = np.dtype([("wait", "f8"), ("order", "f8")])
-UNLINKED = np.uint32(2**32 - 1)
-LEFT_OVER = np.uint16(2**16 - 1)
-
-
-def empty_table(channels: int, variables: int, is_used: bool) -> Table:
-    """A table that takes up memory only as it fills."""
-    row_bytes = 6 * int(CELLS) + 12 * channels + 8 * variables + 36
-    size = max(2, MEMORY // row_bytes) if is_used else 0
-    return Table(
-        known=empty_set(size, variables),
-        rows=np.empty(size, ROW),
-        bins=np.empty(size, np.uint32),
-        successors=np.empty(size * int(CELLS), np.uint32),
-        channels=np.empty(size * int(CELLS), np.uint16),
-        remainders=np.empty((size, channels)),
-        links=np.empty((size, channels), np.uint32),
-    )
+UNLINKED = 2**32 - 1
+LEFT_OVER = 2**16 - 1
 
 
 @inner
-def walk_table(
-    machine: Machine, low: float, high: float, until: float, most: int, timed: bool, tally: bool
-) -> int:
-    """Make at most `most` jumps, as `switchlib.simulation.walk.walk` describes. Return how many."""
-    table = machine.table
-    words = load(machine.words)
-    bits = machine.words[SPARE]
-    now = machine.status[NOW]
-    due = machine.status[DUE]
-    wait = machine.status[WAIT]
-    first_cell = _find_row(machine) * CELLS
-    row = table.rows[first_cell // CELLS]
-    left = most
-    if math.isnan(due):
-        words, draw = exponential(*next_bits(words)) if timed else (words, 1.0)
-        wait = draw * row.wait
-        due = now + wait
-    while likely(due < until) and likely(low <= row.order) and likely(row.order < high) and likely(left > 0):
-        words, bits = next_bits(words) if timed else next_six_bits(words, bits)
-        cell = first_cell + bits % CELLS
-        successor = u64(table.successors[cell])
-        if tally or not likely(successor != UNLINKED):
-            number = first_cell // CELLS
-            channel = u64(table.channels[cell])
+def walk_table(machine: Machine) -> int:
+    """Jump until one of the machine's limits is reached, and return FINE; or return what prevents that."""
+    states = machine.states
+    origin = channel = -1
+    while True:
+        row = look_up(states, machine.values, False)
+        if row < 0:
+            return NO_ROW
+        if channel >= 0:
+            _link(machine, origin, channel, row)
+        origin, channel = _follow_links(machine, u64(row))
+        for i in range(states.width):
+            machine.values[i] = states.keys[origin * states.width + i]
+        if channel < 0:
+            return FINE
+        if not fire(machine, channel):
+            return BAD_COUNT
+
+
+@inlined
+def _follow_links(machine: Machine, row: int) -> tuple[int, int]:
+    """The hot loop. Return the last row, and the channel of a jump from it that has no link yet, or -1."""
+    # Copies can stay in the processor's registers.
+    now, wait, due, cell, events = machine.now, machine.wait, machine.due, machine.cell, machine.events
+    low, high, until, stop = machine.low, machine.high, machine.until, machine.stop
+    is_scheduled = machine.is_scheduled
+    while True:
+        if not is_scheduled:
+            bits = next_bits(machine)
+            cell = bits % u64(CELLS)
+            wait = machine.rows[row].wait * (exponential(machine, bits) if machine.is_timed else 1.0)
+            due = now + wait
+        if not (low <= machine.rows[row].order < high and due < until and events < stop):
+            channel = -1
+            break
+        successor = machine.successors[row, cell]
+        if successor == UNLINKED or machine.is_tallied:
+            first = i64(row) * machine.channel_count
+            channel = i64(machine.cell_channels[row, cell])
             if channel == LEFT_OVER:
-                words, more_bits = next_bits(words)
-                channel = _pick(table.remainders[number], unit(more_bits))
-            if tally:
-                machine.dwell[table.bins[number]] += wait
+                channel = _pick_remainder(machine, first)
+            if machine.is_tallied:
+                machine.dwell[machine.row_bins[row]] += wait
                 machine.fired[channel] += 1
-            successor = u64(table.links[number, channel])
-            if not likely(successor != UNLINKED):
-                successor = _link(machine, number, channel)
-        first_cell = successor
-        row = table.rows[first_cell // CELLS]
+            successor = machine.links[u64(first + channel)]
+            if successor == UNLINKED:
+                break
+        row = u64(successor)
         now = due
-        left -= 1
-        words, draw = exponential(words, bits) if timed else (words, 1.0)
-        wait = draw * row.wait
-        due = now + wait
-    set_state(machine, table.known.states[first_cell // CELLS])
-    store(machine.words, words)
-    machine.words[SPARE] = u64(0) if timed else bits
-    machine.status[NOW] = now
-    machine.status[DUE] = due
-    machine.status[WAIT] = wait if tally else due - now  # only a tally needs it exactly, which costs time
-    machine.status[ORDER] = row.order
-    return most - left
+        events += 1
+        is_scheduled = False
+    machine.now, machine.wait, machine.due, machine.cell, machine.events = now, wait, due, cell, events
+    machine.is_scheduled = True
+    machine.order = machine.rows[row].order
+    return i64(row), channel
 
 
-@inner
-def _pick(cumulative: Array, uniform: float) -> int:
-    target = uniform * cumulative[-1]
-    channel = u64(0)
-    for i in range(len(cumulative) - 1):  # counting is faster than a search, which would branch
-        channel += u64(cumulative[i] <= target)
+@inlined
+def _pick_remainder(machine: Machine, first: int) -> int:
+    last = u64(first + machine.channel_count - 1)
+    target = unit(next_bits(machine)) * machine.remainders[last]
+    channel = 0
+    for i in range(u64(first), last):  # counting is faster than a search, which would branch
+        channel += machine.remainders[i] <= target
     return channel
 
 
-@outlined
-def _link(machine: Machine, number: int, channel: int) -> int:
-    """Make a jump for the first time, and note where it leads."""
-    keep_small()
-    table = machine.table
-    is_full = table.known.size[0] == len(table.rows)
-    set_state(machine, table.known.states[number])
-    fire(machine, channel)
-    successor = np.uint32(_find_row(machine) * CELLS)
-    if not is_full:  # or else the table may have started afresh
-        table.links[number, channel] = successor
-        for cell in range(number * CELLS, number * CELLS + CELLS):
-            if table.channels[cell] == channel:
-                table.successors[cell] = successor
-    return u64(successor)
-
-
-@outlined
-def _find_row(machine: Machine) -> int:
-    """The number of the row of the walker's state, which is filled in if it is new."""
-    keep_small()
-    table = machine.table
-    number = look_up(table.known, machine.values, False)
-    if number >= 0:
-        return u64(number)
-    update_rates(machine)
-    order = order_of(machine)
-    bin_number = bin_of(machine)
-    rates = machine.rates
-    plain_total = rates.sum()
-    wait = 1 / plain_total
-    if machine.is_steered:  # the clock then adds up the logarithm of the weight
-        update_ratios(machine)
-        for channel in range(machine.channels):
-            rates[channel] *= machine.tilt.ratios[channel]
-        wait = math.log(rates.sum() / plain_total) if rates.sum() else math.inf
-    if table.known.size[0] == len(table.rows):
-        clear(table.known)
-    number = look_up(table.known, machine.values, True)
-    table.rows[number].wait = wait
-    table.rows[number].order = order
-    table.bins[number] = bin_number
-    if wait < math.inf:
-        _share_out_cells(table, number, rates)
-    return u64(number)
+@inlined
+def _link(machine: Machine, origin: int, channel: int, successor: int) -> None:
+    machine.links[origin * machine.channel_count + channel] = successor
+    for cell in range(CELLS):
+        if machine.cell_channels[origin, cell] == channel:
+            machine.successors[origin, cell] = successor
 
 
 @inner
-def _share_out_cells(table: Table, number: int, rates: Array) -> None:
-    free = number * np.int64(CELLS)
-    for cell in range(free, free + np.int64(CELLS)):
-        table.successors[cell] = UNLINKED
-        table.channels[cell] = LEFT_OVER
-    total = rates.sum()
+def add_row(machine: Machine) -> int:
+    """Make a row for the walker's state, whose rates the direct method has just worked out."""
+    total = machine.total
+    bin_number = number_in(machine, machine.bins, True)
+    if bin_number < 0:
+        return NO_BIN
+    row = look_up(machine.states, machine.values, True)
+    if row < 0:
+        return TABLE_FULL
+    machine.rows[row].wait = machine.mean_wait
+    machine.rows[row].order = machine.order
+    machine.row_bins[row] = bin_number
+    for cell in range(CELLS):
+        machine.successors[row, cell] = UNLINKED
+        machine.cell_channels[row, cell] = LEFT_OVER
+    cell = 0
     remainders = 0.0
-    for channel in range(table.links.shape[1]):
-        share = rates[channel] / total * CELLS
+    for channel in range(machine.channel_count if total else 0):
+        share = machine.rates[channel] * machine.ratios[machine.channels[channel].kind] / total * CELLS
         for _ in range(int(share)):
-            table.channels[free] = channel
-            free += 1
+            machine.cell_channels[row, cell] = channel
+            cell += 1
         remainders += share - int(share)
-        table.remainders[number, channel] = remainders
-        table.links[number, channel] = UNLINKED
+        machine.remainders[row * machine.channel_count + channel] = remainders
+        machine.links[row * machine.channel_count + channel] = UNLINKED
+    return FINE

@@ -1,46 +1,55 @@
-"""The engine's one face: a walker that samplers send on walks, and that explains its failures."""
+"""The simulator's one face: a walker that samplers send on walks, and that explains its failures."""
 
-import functools
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from switchlib.errors import LimitError
-from switchlib.jit import by_reference
-from switchlib.models.expressions import Tree, names, to_text
-from switchlib.models.jumps import MAX_COUNT, Array, Jumps
+from switchlib.models.expressions import names, to_text
+from switchlib.models.jumps import Array, Jumps
+from switchlib.models.protocol import Protocol
 from switchlib.seeds import stream_key
-from switchlib.simulation import batches
-from switchlib.simulation import machine as halts
-from switchlib.simulation.build import build
-from switchlib.simulation.guide import Guide
-from switchlib.simulation.machine import CULPRIT, NOW, ORDER, Halt, Machine
-from switchlib.simulation.meter import FOREVER, Meter, Spent
-from switchlib.simulation.table import empty_table
-from switchlib.simulation.walk import DEAD
+from switchlib.simulation import machine as reasons
+from switchlib.simulation import walks
+from switchlib.simulation.guide import HIGHEST_ORDER
+from switchlib.simulation.layout import Layout, Watch, clear, fill, keys_in, numbers_of
+from switchlib.simulation.machine import DEAD, OUT_OF_JUMPS, PAUSED, Machine
 
-BIN_MEMORY = 2**26  # bytes for each worker
+FOREVER = 2**62
+STRIDE = 2**20  # jumps between pauses
+NOTES = 2**16  # numbers that `cross` notes before it hands them over
 
 
-class Watch(NamedTuple):
-    """What a sampler looks at: an order parameter, expressions to histogram, and a guide to steer by."""
+class Spent(LimitError):
+    """A task has used up its events, or was told to stop."""
 
-    order: Tree = 0.0
-    binned: tuple[Tree, ...] = ()
-    guide: Guide | None = None
+
+@dataclass
+class Meter:
+    """Counts a task's events where the thread that waits for it can see them, and can stop it."""
+
+    limit: int = FOREVER
+    events: int = 0
+    stop: threading.Event = field(default_factory=threading.Event)
+
+    def __reduce__(self) -> tuple[type, tuple[int]]:
+        return Meter, (self.limit,)
+
+    def check(self) -> None:
+        """Raise if the task is to end."""
+        if self.stop.is_set() or self.events > self.limit:
+            raise Spent
 
 
 class Kernels(NamedTuple):
     """Whether plain walks, and steered ones, use the table of states rather than the direct method."""
 
-    walks_by_table: bool
-    steers_by_table: bool
+    walks_by_table: bool = False
+    steers_by_table: bool = False
     typical: Array | None = None  # states, by which the direct method arranges its work
-
-
-DIRECT = Kernels(False, False)
 
 
 class Ends(NamedTuple):
@@ -60,7 +69,7 @@ class Ends(NamedTuple):
 
 
 class Leg(NamedTuple):
-    """A walk in and out of basin A. Rows of `crossings` and `samples` are a time, a phase and a state."""
+    """A walk in and out of basin A. Rows of `crossings` and `samples` are a time, a flag and a state."""
 
     crossings: Array
     samples: Array
@@ -81,33 +90,34 @@ class Tally(NamedTuple):
 
 
 class Walker:
-    """Simulates one model, for one thread at a time.
+    """Simulates one model, for one thread at a time. A `protocol` must be ready, and have these `jumps`.
 
     Each walk starts at time 0 and takes the next random stream, so its path depends on `seed` and on
     nothing that the walker did before.
     """
 
-    def __init__(self, jumps: Jumps, watch: Watch, *, kernels: Kernels = DIRECT, bins: int = 0) -> None:
+    def __init__(
+        self, jumps: Jumps, watch: Watch, kernels: Kernels | None = None, protocol: Protocol | None = None
+    ) -> None:
         self.jumps = jumps
         self.watch = watch
-        if not bins:
-            bins = BIN_MEMORY // (8 * len(watch.binned) + 24) if watch.binned else 1
-        typical = np.zeros((0, len(jumps.variables))) if kernels.typical is None else kernels.typical
-        built = build(jumps, *watch, bins, kernels.walks_by_table, typical)
-        self._fields, self._supplier, self._callback = built
-        self._steers_by_table = kernels.steers_by_table
-        self._steered_table = empty_table(len(jumps.channels), len(jumps.variables), kernels.steers_by_table)
-        self.count_on(Meter())
+        self.meter = Meter()
+        self._kernels = kernels or Kernels()
+        self._layout = Layout(jumps, watch, protocol)
+        self._machines: dict[tuple[bool, bool], Machine] = {}
         self.seed(stream_key(0))
 
-    def count_on(self, meter: Meter) -> None:
-        """Count events on this meter from now on, and stop when it says so."""
-        self.meter = meter
-        self._supplier.meter = meter
-        plain = self._fields._replace(meter=meter.counts)
-        self._plain = by_reference(plain, like=_any_machine())
-        steered = plain._replace(is_steered=True, uses_table=self._steers_by_table, table=self._steered_table)
-        self._steered = by_reference(steered, like=_any_machine())
+    def machine(self, is_steered: bool = False, ends_at_core: bool = False) -> Machine:
+        """What kernels take. Each mode has its own, since a table's rows depend on it."""
+        mode = is_steered, ends_at_core
+        if mode not in self._machines:
+            self._machines[mode] = self._layout.machine(
+                uses_table=self._kernels.steers_by_table if is_steered else self._kernels.walks_by_table,
+                typical=self._kernels.typical,
+                is_steered=is_steered,
+                ends_at_core=ends_at_core,
+            )
+        return self._machines[mode]
 
     def seed(self, key: Array, first_stream: int = 0) -> None:
         """Choose the family of random streams, and the one for the next walk."""
@@ -116,13 +126,43 @@ class Walker:
 
     def one_of(self, states: Array) -> Array:
         """A row, chosen by the next random stream."""
-        key, stream = self._streams(1)
-        return states[np.random.default_rng([*key, stream]).integers(len(states)) if len(states) > 1 else 0]
+        stream = self._take_streams(1)
+        rng = np.random.default_rng([*self._key, stream])
+        return states[rng.integers(len(states))]
 
-    def record(self, starts: Array, times: Array, states: Array) -> None:
-        """Fill `states`, on (walk, time, variable), with a walk from each of `starts`."""
-        with self.machine() as machine:
-            batches.record(machine, _floats(starts), *self._streams(len(states)), _floats(times), states)
+    def record(
+        self,
+        starts: Array,
+        times: Any,
+        states: Array | None = None,
+        *,
+        tally: bool = False,
+        high: float = np.inf,
+    ) -> tuple[Array, Array, Array]:
+        """Timed walks from each start, up to the last of `times`, the edge `high` or a protocol's goal.
+
+        Returns the counts and the settings on (walk, time, name), and an `END` for each walk. The counts go
+        into `states`, if that is given. A `tally` is of the walk from the last time but one.
+        """
+        machine = self.machine()
+        script = self._layout.script
+        shape = len(starts), len(times)
+        states = np.empty((*shape, len(self.jumps.counts)), np.int64) if states is None else states
+        settings = np.empty((*shape, len(script.protocol.settings) if script else 0))
+        ends = np.empty(len(starts), walks.END)
+        self._prepare(machine, self._take_streams(len(starts)), low=-np.inf, high=high, is_timed=True)
+        if not script:
+            self.drive(
+                walks.run, machine, _floats(starts), _floats(times), FOREVER, tally, False, states, ends
+            )
+            return states, settings, ends
+        protocol = script.protocol
+        remedy = "Use a longer period, or raise max_events=."
+        protocol.check_periods(len(starts) * times[-1], self.meter.limit / walks.STAGE_COST, remedy)
+        starts = np.column_stack([starts, protocol.conditions_before(starts)])
+        arguments = _floats(starts), script.entries, _floats(times), tally, states, settings, ends
+        self.drive(walks.follow, machine, *arguments)
+        return states, settings, ends
 
     def run(
         self,
@@ -136,28 +176,34 @@ class Walker:
         tally: bool = False,
         give_up: bool = False,
         steered: bool = False,
+        to_core: bool = False,
     ) -> Ends:
         """Walk from each start while ``low <= order < high``, up to the time `until` and for `most` jumps.
 
         If not `timed`, the clock adds up mean waiting times. With `tally`, the walks count towards
         `take_tally`. With `give_up`, no walk follows one that runs out of jumps. If `steered`, each
-        jump is favoured by the guide's g(y) / g(x), and `Ends.weights` makes up for that.
+        jump is favoured by the guide's g(y) / g(x), and `Ends.weights` makes up for that. With `to_core`,
+        a walk also ends, as BELOW, where g is 0.
         """
-        states = _floats(starts)
-        key, stream = self._streams(len(states))
-        limits = float(low), float(high), float(until), int(most)
-        before = self.meter.events
-        with self.machine(steered) as machine:
-            results = batches.run(machine, states, key, stream, *limits, timed, tally, give_up)
-        return Ends(states, *results, stream + np.arange(len(states)), self.meter.events - before)
+        machine = self.machine(steered, to_core)
+        stream = self._take_streams(len(starts))
+        self._prepare(
+            machine, stream, low=max(low, -HIGHEST_ORDER) if to_core else low, high=high, is_timed=timed
+        )
+        states = np.array(starts, np.int64, order="C")
+        ends = np.zeros(len(starts), walks.END)
+        ends["outcome"] = OUT_OF_JUMPS
+        looks = states.reshape(len(states), 1, states.shape[1])
+        most = int(min(most, FOREVER))
+        self.drive(walks.run, machine, _floats(starts), _floats([until]), most, tally, give_up, looks, ends)
+        streams = stream + np.arange(len(starts))
+        return Ends(
+            _floats(states), ends["order"], ends["clock"], ends["outcome"], streams, int(machine["events"])
+        )
 
     def run_to_core(self, starts: Array, *, high: float, most: int) -> tuple[Array, Array]:
-        """The states and outcomes of plain walks that end, as BELOW, where g is 0. They `give_up`."""
-        states = _floats(starts)
-        with self.machine() as machine:
-            return states, batches.run_to_core(
-                machine, states, *self._streams(len(states)), float(high), most
-            )
+        ends = self.run(starts, high=high, most=most, give_up=True, to_core=True)
+        return ends.states, ends.outcomes
 
     def trace(
         self,
@@ -170,10 +216,12 @@ class Walker:
         steered: bool = False,
     ) -> Array:
         """Every state of an untimed walk. Given the `stream` of one that `run` made, it is that walk."""
-        key, stream = self._streams(1) if stream is None else (self._key, int(stream))
-        with self.machine(steered) as machine:
-            rows = batches.trace(machine, _floats(start), key, stream, float(low), float(high), int(most))
-        return self._rows(rows)[:, 2:]
+        machine = self.machine(steered)
+        self._prepare(
+            machine, self._take_streams(1) if stream is None else stream, is_timed=False, until=np.inf
+        )
+        leg = self._cross(machine, start, walks.BEYOND, (-np.inf, high, high), most, most, 1, False)
+        return np.vstack([leg.samples[:, 2:], leg.state][: 1 + (leg.outcome != OUT_OF_JUMPS)])
 
     def cross(
         self,
@@ -193,109 +241,130 @@ class Walker:
         that of the last leg. The walk is sampled at `every` so many jumps, and stops after `patience`
         jumps in one phase. A `tally` leaves out the time past the interface.
         """
-        key, stream = self._streams(1)
-        limits = float(until), int(most), int(patience), int(every)
-        with self.machine() as machine:
-            outcome, phase, time_inside, crossings, samples = batches.cross(
-                machine, _floats(start), key, stream, phase, _floats(edges), *limits, tally
-            )
-        order, clock = self._fields.status[[ORDER, NOW]].tolist()
-        crossings = self._rows(crossings)
-        samples = self._rows(samples)
-        return Leg(crossings, samples, time_inside, self._state(), order, clock, phase, outcome)
+        machine = self.machine()
+        self._prepare(machine, self._take_streams(1), is_timed=True, until=until)
+        return self._cross(machine, start, phase, edges, most, patience, every, tally)
+
+    def _cross(
+        self,
+        machine: Machine,
+        start: Array,
+        phase: int,
+        edges: Any,
+        most: int,
+        patience: int,
+        every: int,
+        tally: bool,
+    ) -> Leg:
+        fill(machine, {"phase": phase, "entered": 0.0, "time_inside": 0.0})
+        width = len(self.jumps.variables)
+        limits = int(most), int(patience), int(every)
+        pages = []
+        outcome = reasons.NOTES_FULL
+        while outcome == reasons.NOTES_FULL:
+            page = np.empty((1 + NOTES // (2 + width), 2 + width))
+            machine["cursor"] = 0
+            outcome = self.drive(walks.cross, machine, _floats(start), _floats(edges), *limits, tally, page)
+            pages.append(page[: machine["cursor"]])
+        notes = np.vstack(pages)
+        is_crossing = notes[:, 1] == 1
+        order, now, entered, inside, phase = (
+            machine[name].item() for name in ("order", "now", "entered", "time_inside", "phase")
+        )
+        inside += now - entered if phase == walks.INSIDE else 0.0
+        state = machine["values"][:width].copy()
+        return Leg(notes[is_crossing], notes[~is_crossing], inside, state, order, now, phase, outcome)
 
     def guide_values(self, states: Array) -> Array:
         """g in each state."""
-        with self.machine() as machine:
-            return batches.guide_values(machine, _floats(states))
+        values = np.empty(len(states))
+        walks.guide_values(self.machine(), _floats(states), values)
+        return values
 
     def take_tally(self) -> Tally:
-        """What the walks with `tally` have counted since the last call."""
-        bins = self._fields.bins
-        dwell = self._fields.dwell[: bins.size[0]]
+        """What the walks with `tally` have counted since the last call. Only plain walks count time."""
+        bins = keys_in(self.machine()["bins"])
+        dwell = self.machine()["dwell"][: len(bins)]
         visited = np.flatnonzero(dwell)
         if self.watch.binned:
-            visited = visited[np.lexsort(bins.states[visited].T[::-1])]
-        tally = Tally(bins.states[visited], dwell[visited], self._fields.fired.copy())
-        dwell[visited] = 0.0
-        self._fields.fired[:] = 0
+            visited = visited[np.lexsort(bins[visited].T[::-1])]
+        counts = [machine["fired"][: len(self.jumps.channels)] for machine in self._machines.values()]
+        tally = Tally(bins[visited], dwell[visited], np.sum(counts, axis=0))
+        for counted in (dwell, *counts):
+            counted[:] = 0
         return tally
 
-    @property
-    def is_crowded(self) -> bool:
-        """Whether old bins take up so much room that another task should have a new walker."""
-        return self._fields.bins.size[0] > 1 + len(self._fields.dwell) // 8
+    def drive(self, kernel: Callable[..., int], machine: Machine, *arguments: Any) -> int:
+        """Call a kernel until it is done, and give it what it stops for. A fault becomes an error."""
+        paused_at = None
+        while True:
+            self.meter.check()
+            events = int(machine["events"])
+            pause = machine["pause"] = events + min(STRIDE, self.meter.limit - self.meter.events + 1)
+            reason = kernel(machine, *arguments)
+            self.meter.events += int(machine["events"]) - events
+            self.meter.limit -= pause - int(machine["pause"])  # the cost of a protocol's stages
+            if reason == reasons.NO_AVERAGE:
+                self._add_averages(machine)
+            elif reason == reasons.TABLE_FULL:
+                clear(machine["states"])
+            elif reason < PAUSED or reason == reasons.NOTES_FULL:
+                self.meter.check()
+                return reason
+            elif reason == PAUSED and (where := (machine["begun"], machine["now"])) != paused_at:
+                paused_at = where if machine["is_timed"] else None
+            else:
+                self.meter.check()
+                raise self._error(machine, reason)
 
-    def explore(self, start: Array, jumps: int, high: float, until: float, waiting: Meter | None) -> Array:
-        """The bins that so many jumps meet. The walk restarts on dying, at `high` and at `until`."""
-        machine = self._steered if self.watch.guide else self._plain
-        self._supplier.meter = waiting or self.meter
-        with suppress(Halt):  # the bins are full, or there is a fault that a real run will report
-            batches.roam(
-                machine, _floats(start), self._key, self.meter.events + jumps, float(high), float(until)
-            )
-        if isinstance(self._supplier.failure, KeyboardInterrupt):
-            raise self._supplier.failure
-        return self._fields.bins.states[: self._fields.bins.size[0]]
-
-    @contextmanager
-    def machine(self, steered: bool = False) -> Iterator[Machine]:
-        """What kernels take. A halt inside the block becomes an error that names its cause."""
-        try:
-            yield self._steered if steered else self._plain
-        except Halt as halt:
-            raise self._explain(halt.args[0]) from None
-
-    def _streams(self, count: int) -> tuple[Array, int]:
-        first = self._next_stream
+    def _take_streams(self, count: int) -> int:
         self._next_stream += count
-        return self._key, first
+        return self._next_stream - count
 
-    def _state(self) -> Array:
-        return self._fields.values[: len(self.jumps.variables)].copy()
+    def _prepare(self, machine: Machine, stream: int, **limits: Any) -> None:
+        fill(machine, {"key": self._key, "stream": stream, "begun": 0, "cursor": 0, "events": 0, **limits})
 
-    def _rows(self, numbers: Array) -> Array:
-        return numbers.reshape(-1, 2 + len(self.jumps.variables))
+    def _add_averages(self, machine: Machine) -> None:
+        """Tabulate a block of means around the key that was missing. A full table starts afresh."""
+        known = machine["averages"]
+        key = machine["scratch"][: known["width"]]
+        group = self.jumps.averages[int(key[0])]
+        variables = slice(1, 1 + len(group.columns))
+        block, means = group.block(key[variables].copy(), self.meter.check)
+        keys = np.tile(key, (len(block), 1))
+        keys[:, variables] = block
+        if known["size"][0] + len(keys) > known["capacity"]:
+            clear(known)
+        width = machine["means_width"]
+        table = machine["means"][: known["capacity"] * width].reshape(-1, width)
+        table[numbers_of(known, keys), : means.shape[1]] = means
 
-    def _explain(self, reason: int) -> BaseException:
-        state = self._state()
-        where = f"in the state {self.jumps.describe(state)}"
-        channel = int(self._fields.status[CULPRIT])
-        if reason == halts.NO_AVERAGE:
-            return self._supplier.failure or Spent()
-        if reason == halts.BAD_RATE:
-            return self.jumps.bad_propensity(channel, state, self._fields.rates[channel])
-        after = (state + self.jumps.changes[channel])[: len(self.jumps.counts)]
-        goes_negative = not self.jumps.allows_negative and np.any(after < 0)
-        if reason == halts.BAD_COUNT and goes_negative:
-            return self.jumps.negative_count(channel, state)
-        if reason == halts.BAD_COUNT:
+    def _error(self, machine: Machine, reason: int) -> Exception:
+        jumps = self.jumps
+        state = machine["values"][: len(jumps.variables)]
+        where = f"in the state {jumps.describe(state)}"
+        culprit = int(machine["culprit"])
+        if self._layout.script and reason >= reasons.BAD_VALUE:
+            return self._layout.script.error(machine, reason)
+        if reason == reasons.BAD_RATE:
+            jumps.rates(state[None])  # raises for the law at fault
             return LimitError(
-                f"Reaction {self.jumps.channels[channel].name!r} would take a count, or a sum of counts, "
-                f"past {MAX_COUNT:.0e} {where}. Counts are exact only up to there. Use a smaller volume."
+                f"The rates add up to more than a float holds {where}. Use a shorter unit of time."
             )
-        if reason == halts.UNDEFINED:
-            watched = [to_text(tree) for tree in (self.watch.order, *self.watch.binned) if names(tree)]
-            return ValueError(f"{' or '.join(watched)} is undefined {where}. Rewrite it.")
-        if reason == halts.BINS_FULL:
-            return LimitError(
-                f"The histogram needs more than {len(self._fields.dwell):,} bins. Use fewer "
-                "expressions, or coarser ones such as floor(X / 100)."
-            )
-        if reason == halts.FROZEN:
+        if reason == reasons.BAD_COUNT:
+            return jumps.bad_count(culprit, state)
+        if reason == PAUSED:
             return LimitError(
                 f"Events come so fast {where} that the clock no longer moves. If the counts "
                 "explode, add what limits them; if not, eliminate the fastest reactions."
             )
-        return Spent()
-
-
-@functools.cache
-def _any_machine() -> Any:
-    """All machines have the same type, which numba is slow to work out."""
-    jumps = Jumps(("X",), (), np.ones((1, 1), np.int64), (1.0,))
-    machine, *_ = build(jumps, 0.0, (), None, 1, False, np.zeros((0, 1)))
-    return by_reference(machine)
+        if reason == reasons.NO_BIN and np.isfinite(machine["scratch"][: len(self.watch.binned)]).all():
+            return LimitError(
+                f"The histogram needs more than {machine['bins']['capacity']:,} bins. Use fewer "
+                "expressions, or coarser ones such as floor(X / 100)."
+            )
+        watched = [to_text(tree) for tree in (self.watch.order, *self.watch.binned) if names(tree)]
+        return ValueError(f"{' or '.join(watched)} is undefined {where}. Rewrite it.")
 
 
 def _floats(numbers: object) -> Array:

@@ -1,113 +1,100 @@
-"""The walkers of one calculation. Their tables serve all its tasks, and end with it."""
+"""The walkers of one calculation, and the trials that choose their kernel."""
 
 import functools
 import pickle
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 
+from switchlib.errors import LimitError
+from switchlib.models.algebra import weighted_sum
 from switchlib.models.expressions import Tree
 from switchlib.models.model import Array, Model
-from switchlib.simulation.follower import Follower
-from switchlib.simulation.meter import Meter
-from switchlib.simulation.walker import Kernels, Walker, Watch
+from switchlib.simulation.layout import Watch, keys_in, size_set
+from switchlib.simulation.walker import Kernels, Meter, Walker
 
 # The table pays if a trial of so many jumps meets no more than so many states.
 TRIAL_JUMPS = 2**15
 FEW_STATES = 2**12
-# A shorter trial often settles it, which matters in a sweep of short runs.
-FIRST_JUMPS = 2**12
-VERY_FEW_STATES = 2**8
 # Steered walks go all the way to B, through many more states, so their trial is longer and stricter.
 STEERED_JUMPS = 2**20
 FEW_STEERED_STATES = 2**15
+RESTARTS = 1_000  # of a trial that ends early
 
 
 class Walkers:
-    """Lends a walker to each task, and makes another only when all are busy."""
+    """Lends a walker to each task, and makes another only when all are busy. Their tables end with them.
 
-    def __init__(self, model: Model, watch: Watch, start: Array | None = None) -> None:
+    Trials begin at `start`. If the model has a protocol, its runs end at the `goal`.
+    """
+
+    def __init__(self, model: Model, watch: Watch, start: Array | None = None, goal: Tree = 0.0) -> None:
+        self._arguments = model, watch, start, goal
         self.model = model
-        self.jumps = model.jumps
-        self.watch = watch
-        self.start = model.initial_state if start is None else np.array(start)  # of the trials
+        self.protocol = model.protocol.ready(goal) if model.protocol else None
+        self.jumps = self.protocol.jumps if self.protocol else model.jumps
+        self.watch = watch._replace(order=self.protocol.watch) if self.protocol else watch
+        self.start = model.initial_state if start is None else np.array(start)
         self._kernels: Kernels | None = None
         self._idle: list[Walker] = []
 
     @contextmanager
     def lend(self, meter: Meter) -> Iterator[Walker]:
         """A walker that counts its events on `meter`. One that fails is not lent again."""
-        try:
+        walker = None
+        with suppress(IndexError):
             walker = self._idle.pop()
-        except IndexError:
-            walker = self._new_walker(meter)
-        walker.count_on(meter)
+        if not walker:
+            self._kernels = self._kernels or self._choose_kernels(meter)
+            walker = Walker(self.jumps, self.watch, self._kernels, self.protocol)
+        walker.meter = meter
         yield walker
-        if not walker.is_crowded:
+        bins = walker.machine()["bins"]
+        if bins["size"][0] <= 1 + bins["capacity"] // 8:  # or old bins would crowd out the next task's
             walker.take_tally()  # what one task left uncounted is no part of the next
             self._idle.append(walker)
 
-    def _new_walker(self, meter: Meter) -> Walker:
-        self._kernels = self._kernels or self._choose_kernels(meter)
-        return Walker(self.model.jumps, self.watch, kernels=self._kernels)
-
     def _choose_kernels(self, meter: Meter) -> Kernels:
         """By fixed trials, so that the choice, and with it the path, does not depend on the workers."""
-        model = self.model
-        trial = Walker(model.jumps, Watch(binned=model.variables), bins=FEW_STATES + 1)
-        typical = trial.explore(self.start, FIRST_JUMPS, np.inf, np.inf, meter)
-        if VERY_FEW_STATES < len(typical) <= FEW_STATES:
-            typical = trial.explore(self.start, TRIAL_JUMPS, np.inf, np.inf, meter)
-        walks_by_table = len(typical) <= FEW_STATES
+        watch = self.watch._replace(binned=self.jumps.variables)
+        trial = Walker(self.jumps, watch, protocol=self.protocol)
+        starts = np.tile(self.start, (RESTARTS, 1))
+        with _exploring(trial, False, TRIAL_JUMPS, FEW_STATES, meter) as plain:
+            trial.record(starts, [np.inf], tally=True)
+        walks_by_table = plain["size"][0] < plain["capacity"]
         steers_by_table = False
-        if walks_by_table and (guide := self.watch.guide):
-            watch = self.watch._replace(binned=model.variables)
-            trial = Walker(model.jumps, watch, kernels=Kernels(False, True), bins=FEW_STEERED_STATES + 1)
-            met = trial.explore(self.start, STEERED_JUMPS, guide.b, np.inf, meter)
-            steers_by_table = len(met) <= FEW_STEERED_STATES
+        if walks_by_table and watch.guide:
+            trial = Walker(self.jumps, watch, Kernels(steers_by_table=True))
+            with _exploring(trial, True, STEERED_JUMPS, FEW_STEERED_STATES, meter) as steered:
+                trial.run(starts, high=watch.guide.b, steered=True)
+            steers_by_table = steered["size"][0] < steered["capacity"]
         meter.check()
-        return Kernels(walks_by_table, steers_by_table, typical)
+        return Kernels(walks_by_table, steers_by_table, keys_in(plain).copy() if plain["size"][0] else None)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _in_worker, (self._recipe,)
 
     @functools.cached_property
     def _recipe(self) -> bytes:
-        return pickle.dumps(self._call())
-
-    def _call(self) -> Callable[[], "Walkers"]:
-        return functools.partial(Walkers, self.model, self.watch, self.start)
-
-
-class Followers(Walkers):
-    """The same for a model with a protocol, whose runs end at the `goal`."""
-
-    def __init__(self, model: Model, start: Array, goal: Tree = 0.0) -> None:
-        assert model.protocol
-        self.protocol = model.protocol.ready(goal)
-        super().__init__(model, Watch(), start)
-
-    def _new_walker(self, meter: Meter) -> Walker:
-        self._kernels = self._kernels or self._choose_kernels(meter)
-        return Follower(self.protocol, kernels=self._kernels)
-
-    def _choose_kernels(self, meter: Meter) -> Kernels:
-        trial = Follower(self.protocol, self.protocol.jumps.variables, bins=FEW_STATES + 1)
-        trial.count_on(Meter(TRIAL_JUMPS))
-        typical = trial.roam(self.start, meter)
-        meter.check()
-        return Kernels(len(typical) <= FEW_STATES, False, typical)
-
-    def _call(self) -> Callable[[], Walkers]:
-        return functools.partial(Followers, self.model, self.start, self.protocol.goal)
+        return pickle.dumps(self._arguments)
 
 
 @functools.lru_cache(maxsize=2)
 def _in_worker(recipe: bytes) -> Walkers:
     """Another process cannot tell when a calculation ends, so it keeps the walkers of its last two."""
-    return pickle.loads(recipe)()
+    return Walkers(*pickle.loads(recipe))
+
+
+@contextmanager
+def _exploring(walker: Walker, is_steered: bool, jumps: int, enough: int, task: Meter) -> Iterator[Any]:
+    """The bins of walks that end after so many `jumps`, or with one bin more than `enough`."""
+    bins = walker.machine(is_steered)["bins"]
+    size_set(bins, bins["first_term"], bins["width"], min(enough + 1, bins["capacity"]))
+    walker.meter = Meter(jumps, stop=task.stop)
+    with suppress(LimitError, ValueError):  # or at a fault, which a real run will report if it meets it
+        yield bins
 
 
 def states_met(
@@ -117,5 +104,13 @@ def states_met(
 
     The run restarts on dying, at ``order >= high`` and at the time `until`.
     """
-    walker = Walker(model.jumps, Watch(order, model.variables), bins=enough + 1)
-    return len(walker.explore(model.initial_state, jumps, high, until, None))
+    weights = np.random.default_rng(0).random(len(model.variables))
+    fingerprint = weighted_sum(
+        dict(zip(model.variables, weights, strict=True))
+    )  # takes less room than a state
+    walker = Walker(model.jumps, Watch(order, (fingerprint,)))
+    with _exploring(walker, False, jumps, enough, Meter()) as bins:
+        walker.run(
+            np.tile(model.initial_state, (RESTARTS, 1)), high=high, until=until, timed=True, tally=True
+        )
+    return int(bins["size"][0])

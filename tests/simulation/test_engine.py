@@ -2,20 +2,20 @@ import numba
 import numpy as np
 import pytest
 from scipy import stats
-from support import FLIP, agrees, mean_agrees, network
+from support import agrees, mean_agrees, network
 
 import switchlib as sl
 from switchlib.models.expressions import COMPARISONS, FUNCTIONS
 from switchlib.models.transition import course
 from switchlib.rates.guide import make_guide
 from switchlib.seeds import stream_key
-from switchlib.simulation import Meter, Walker, Walkers, Watch, averages, batches, random, table
+from switchlib.simulation import Meter, Walker, Walkers, Watch, layout, random, walks
 from switchlib.simulation.walker import Kernels
 
 
 def one_jump(model, use_table, count=1, order="0"):
     """The walker, and where `count` walks are after one jump."""
-    walker = Walker(model.jumps, Watch(model.resolve(order)), kernels=Kernels(use_table, use_table))
+    walker = Walker(model.jumps, Watch(model.resolve(order)), Kernels(use_table, use_table))
     walker.seed(stream_key(1))
     return walker, walker.run(np.tile(model.initial_state, (count, 1)), most=1, timed=True)
 
@@ -31,17 +31,14 @@ def walker_for(model, watch, kernel):
     """A walker that is made to use the table, the dependency graph or the gates."""
     typical = model.initial_state[None] if kernel == "gates" else None
     walker = Walker(model.jumps, watch, kernels=Kernels(kernel == "table", kernel == "table", typical))
-    with walker.machine() as machine:
-        assert bool(len(machine.gates.entries)) == (kernel == "gates")
+    assert bool(walker.machine()["gate_count"]) == (kernel == "gates")
     return walker
 
 
 def test_the_generator_is_xoshiro256_plus_plus():
     @numba.njit
-    def first_three(words):
-        words, a = random.next_bits(random.load(words))
-        words, b = random.next_bits(words)
-        return a, b, random.next_bits(words)[1]
+    def draw(generator):
+        return random.next_bits(generator)
 
     # Worked out from the published recurrence, with Python's integers.
     state, mask, expected = [1, 2, 3, 4], 2**64 - 1, []
@@ -52,7 +49,8 @@ def test_the_generator_is_xoshiro256_plus_plus():
             state[target] ^= state[source]
         state[2] ^= shifted
         state[3] = (state[3] << 45 | state[3] >> 19) & mask
-    assert list(first_three(np.array([1, 2, 3, 4], np.uint64))) == expected
+    generator = np.array([([1, 2, 3, 4],)], [("words", "u8", 4)])[0]
+    assert [draw(generator) for _ in range(3)] == expected
 
 
 def test_the_ziggurat_closes():
@@ -75,10 +73,9 @@ def test_waits_are_exponential_and_jumps_go_by_their_rates(use_table):
 
 def test_the_table_keeps_a_jump_of_probability_1e_minus_12():
     walker, _ = one_jump(network("-> X; 0.6", "-> Y; 1e-12", "-> Z; 0.4"), use_table=True)
-    with walker.machine() as machine:
-        rows = machine.table
-    left_over = np.mean(rows.channels[:64] > 2)
-    share = np.diff(rows.remainders[0])[0] / rows.remainders[0, -1]
+    left_over = np.mean(walker.machine()["cell_channels"][0] > 2)
+    remainders = walker.machine()["remainders"][:3]
+    share = np.diff(remainders)[0] / remainders[-1]
     assert left_over * share == pytest.approx(1e-12, rel=1e-4, abs=0)
 
 
@@ -103,17 +100,17 @@ def test_kernels_and_numpy_agree_on_every_condition(test):
 def test_a_full_table_starts_afresh_without_changing_the_path(monkeypatch):
     model, times = sl.genetic_switch(), np.linspace(0, 2000, 50)
     roomy = sl.simulate(model, times, rng=1)
-    monkeypatch.setattr(table, "MEMORY", 20_000)
+    monkeypatch.setattr(layout, "ROWS", 30)
     assert sl.simulate(model, times, rng=1).identical(roomy)
-    assert len(table.empty_table(14, 7, True).rows) < 40
+    assert len(np.unique(model.as_states(roomy), axis=0)) > 30
 
 
 def test_a_full_table_of_averages_starts_afresh_without_changing_the_path(monkeypatch):
     lines = ["2 A -> D; A*(A - 1)", "D -> 2 A; 50*D", "-> A; 5000", "D -> ; 0.1*D"]
     model = sl.eliminate(network(*lines), ["r0", "r1"])
     roomy = sl.simulate(model, range(10), runs=2, rng=1, workers=1)
-    assert roomy["A + 2*D"].max() > 10 * averages.LARGEST_BLOCK
-    monkeypatch.setattr(averages, "MEMORY", 0)
+    assert roomy["A + 2*D"].max() > 10_000
+    monkeypatch.setattr(layout, "ROWS", 1_024)
     assert sl.simulate(model, range(10), runs=2, rng=1, workers=1).identical(roomy)
 
 
@@ -121,8 +118,8 @@ def test_python_is_asked_for_blocks_of_averages_and_not_for_states(monkeypatch):
     lines = ["2 A -> D; A*(A - 1)", "D -> 2 A; 50*D", "-> A; 500", "D -> ; D", "-> Y; 30*A", "Y -> ; Y"]
     model = sl.eliminate(network(*lines), ["r0", "r1"])
     calls = []
-    fill = averages.Supplier.fill
-    monkeypatch.setattr(averages.Supplier, "fill", lambda self: calls.append(1) or fill(self))
+    add = Walker._add_averages
+    monkeypatch.setattr(Walker, "_add_averages", lambda *args: calls.append(1) or add(*args))
     data = sl.simulate(model, np.linspace(0, 100, 20_000), rng=1)
     assert 0 < len(calls) < 30 and len(np.unique(model.as_states(data), axis=0)) > 10_000
 
@@ -132,10 +129,14 @@ def test_each_kind_of_network_gets_its_kernel():
     for model, expected in [
         (sl.genetic_switch(), (True, False)),
         (crowded, (False, False)),
-        (promoter(), (True, True)),
+        (promoter(), (True, False)),
+        (
+            sl.Network([*promoter().reactions, sl.Reaction("Y", "-> Y", k=3000)], initial={"G0": 1}),
+            (False, True),
+        ),
     ]:
-        with Walkers(model, Watch()).lend(Meter()) as walker, walker.machine() as machine:
-            assert (machine.uses_table, len(machine.gates.entries) > 0) == expected
+        with Walkers(model, Watch()).lend(Meter()) as walker:
+            assert (walker.machine()["uses_table"], walker.machine()["gate_count"] > 0) == expected
 
 
 @pytest.mark.parametrize("kernel", ["table", "graph", "gates"])
@@ -175,20 +176,7 @@ def test_every_kernel_steers_without_bias(kernel):
     )
 
 
-def test_every_machine_has_the_type_that_the_kernels_are_told_of():
-    switch = sl.genetic_switch("ED2")
-    way = course(switch, FLIP)
-    steered = Watch(
-        way.order,
-        (way.order,),
-        make_guide(switch, way, sl.solve(sl.genetic_switch("EO-ED2"), FLIP), switch.initial_state[None]),
-    )
-    walkers = [walker_for(switch, steered, "table"), walker_for(promoter(), Watch(), "gates")]
-    walkers.append(walker_for(network("-> X; 1"), Watch(), "graph"))
-    assert len({numba.typeof(walker._fields) for walker in walkers}) == 1
-
-
 def test_a_new_model_compiles_nothing():
     for model in (sl.genetic_switch(), sl.genetic_switch("EO-ED1", mu=0.4), network("-> X; exp(-X)")):
         sl.simulate(model, [1], rng=1)
-    assert len(batches.record.signatures) == 1
+    assert len(walks.run.signatures) == 1

@@ -12,7 +12,7 @@ import xarray as xr
 from support import agrees, mean_agrees, network
 
 import switchlib as sl
-from switchlib.simulation import walker
+from switchlib.simulation.layout import Layout
 
 
 @pytest.mark.slow
@@ -43,14 +43,14 @@ def test_a_subclass_cannot_give_one_solver_other_laws(call):
 @pytest.mark.parametrize("scheme", ["ORN", "ED2"])
 def test_a_sweep_keeps_no_tables_even_without_the_garbage_collector(scheme, monkeypatch):
     made = []
-    build = walker.build
+    lay_out = Layout.machine
 
-    def watched(*args):
-        built = build(*args)
-        made.extend(weakref.ref(array) for array in (built[0].table.successors, built[0].averages.means))
-        return built
+    def watched(*args, **options):
+        machine = lay_out(*args, **options)
+        made.append(weakref.ref(machine.base))
+        return machine
 
-    monkeypatch.setattr(walker, "build", watched)
+    monkeypatch.setattr(Layout, "machine", watched)
     sl.histogram(sl.genetic_switch(scheme), "lambda", 10, rng=1)  # compiling may hold on to arguments
     made.clear()
     models = [sl.genetic_switch(scheme, mu=mu) for mu in np.linspace(0.3, 0.4, 5)]

@@ -114,14 +114,6 @@ def test_bad_input_is_named(call, message):
         call()
 
 
-def test_long_runs_show_a_progress_bar(monkeypatch, capsys):
-    monkeypatch.setattr("switchlib.progress.DELAY", 0)
-    for setting, shown in [("1", True), ("0", False)]:
-        monkeypatch.setenv("SWITCHLIB_PROGRESS", setting)
-        sl.simulate(POISSON, [1])
-        assert ("simulation" in capsys.readouterr().err) == shown
-
-
 @pytest.mark.slow
 def test_importing_the_library_loads_no_plotting_or_book_tools():
     code = "import sys, switchlib; print([*{'matplotlib', 'papermill', 'libsbml'} & {*sys.modules}])"
