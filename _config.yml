@@ -11,13 +11,22 @@ parse:
   myst_enable_extensions: [amsmath, colon_fence, dollarmath]
 
 sphinx:
-  extra_extensions:
-    - sphinx.ext.autodoc
-    - sphinx.ext.napoleon
-    - sphinx-mathjax-offline
-    - switchlib.book.site.extension
   recursive_update: true
   config:
+    # In place of Jupyter Book's own list, which adds the scripts for live code twice: an error on every page.
+    extensions:
+      - sphinx_togglebutton
+      - sphinx_copybutton
+      - myst_nb
+      - jupyter_book
+      - sphinx_comments
+      - sphinx_external_toc
+      - sphinx_design
+      - sphinx_book_theme
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
+      - sphinx-mathjax-offline
+      - switchlib.book.site.extension
     myst_heading_anchors: 3
     nb_render_markdown_format: myst
     nb_merge_streams: true
@@ -31,8 +40,10 @@ sphinx:
       navbar_persistent: []
     default_role: literal
     autodoc_member_order: bysource
-    autodoc_typehints: description
-    autodoc_typehints_description_target: documented
+    # The docstrings say what each parameter takes. Its annotation would show as a row of private types.
+    autodoc_typehints: none
+    napoleon_attr_annotations: false
+    napoleon_use_param: false  # or a description of "kf, kb" would be repeated for each
     python_use_unqualified_type_names: true
     toc_object_entries_show_parents: hide
     maximum_signature_line_length: 90

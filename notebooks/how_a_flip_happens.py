@@ -464,7 +464,7 @@ schemes = ["EO", "EO-ED2", "ED2", "EO-ED1", "ED1", "ED1-unguarded"]
 def measure(case):
     """The flipping rate; and for ORN on the lines of Figures 4 and 5, what it is like at lambda = 0."""
     scheme, kf, kon = case
-    solution = exact if case == ("ORN", 5, 5) else sl.solve(book.switch_at(*case), flip, tolerance=tolerance)
+    solution = book.solve_once(book.switch_at(*case), flip, tolerance=tolerance)
     if scheme != "ORN" or 5 not in (kf, kon):
         return {"rate": solution.rate}
     tied = solution.model.evaluate("lambda", solution.states) == 0

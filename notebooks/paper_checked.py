@@ -97,7 +97,7 @@ BOTH_FIGURES = sorted({*FIGURE_4, *FIGURE_5})
 
 
 def solve(case):
-    return sl.solve(book.switch_at(*case), flip, tolerance=tolerance)
+    return book.solve_once(book.switch_at(*case), flip, tolerance=tolerance)
 
 
 cases = sorted(

@@ -95,9 +95,12 @@ def sample(case):
 
 def solve(models):
     """The exact flip rate of each model, two at a time."""
+
+    def rate(model):  # by sl.solve, unless another chapter has the solution
+        return book.solve_once(model, flip, tolerance=tolerance).rate
+
     with ThreadPoolExecutor(2) as pool:
-        found = pool.map(lambda one: sl.solve(one, flip, tolerance=tolerance), models)
-        return [solution.rate for solution in found]
+        return list(pool.map(rate, models))
 
 
 # %%

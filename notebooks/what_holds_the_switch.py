@@ -71,7 +71,8 @@ schemes = ["ORN", "ED2", "ED1", "EO", "EO-ED2", "EO-ED1"]
 @cache
 def study(scheme, kf, kon):
     """A scheme's flip rate and its sensitivities, at these speeds."""
-    exact = sl.solve(book.switch_at(scheme, kf, kon), flip, tolerance=tolerance)
+    model = book.switch_at(scheme, kf, kon)
+    exact = book.solve_once(model, flip, tolerance=tolerance)  # sl.solve, shared
     return exact.rate, exact.sensitivity("rate").to_series()
 
 

@@ -1,4 +1,4 @@
-// The live switch's simulation: Gillespie's direct method, on a model from switchlib/book/export.py.
+// The live switch's simulation: Gillespie's direct method, on a model from switchlib/book/live.py.
 // Nothing here touches the page. These are not modules, since a browser loads none from the disk.
 
 globalThis.liveSimulation = (() => {

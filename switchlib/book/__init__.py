@@ -1,16 +1,11 @@
 """What a chapter needs to present its results, alike in the book and in JupyterLab."""
 
-from switchlib.book.checks import Agreement, check
-from switchlib.book.figures import label, show
+from switchlib.book.checks import Agreement, check, verdict
+from switchlib.book.figures import COLOURS, Panel, label, scheme, show, slider, style
 from switchlib.book.live import LiveSwitch
-from switchlib.book.panels import Panel
-from switchlib.book.paper import distinct_case, paper_seconds, switch_at
-from switchlib.book.prose import number, plus_minus, say
-from switchlib.book.reactions import maths, paper_symbols, reaction_table
-from switchlib.book.sliders import slider
-from switchlib.book.styles import COLOURS, scheme, style
-from switchlib.book.tables import download, table
-from switchlib.book.verdicts import verdict
+from switchlib.book.reactions import maths, reaction_table
+from switchlib.book.shared import distinct_case, paper_seconds, paper_symbols, solve_once, switch_at
+from switchlib.book.text import download, number, plus_minus, say, table
 
 __all__ = [
     "Agreement",
@@ -31,6 +26,7 @@ __all__ = [
     "scheme",
     "show",
     "slider",
+    "solve_once",
     "style",
     "switch_at",
     "table",

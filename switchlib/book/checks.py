@@ -1,10 +1,13 @@
-"""Hold sampled values to exact ones, with one chance of a false alarm for the whole book."""
+"""Hold sampled values to exact ones, with one chance of a false alarm for the whole book; show verdicts."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
+
+from switchlib.book.figures import COLOURS
+from switchlib.book.text import escape
 
 BOOK_LEVEL = 1e-3
 # Each name below has one equal share of that level, for one call. A new check adds its name.
@@ -24,6 +27,14 @@ CHECKS = (
 # With a larger relative error or fewer replicas, skew spoils the far tails of Student's t.
 LARGEST_ERROR = 0.1
 FEWEST_REPLICAS = 32
+
+# A sign and a border of its own for each kind of verdict, so that colour is never the only difference.
+_LOOKS = {
+    "holds": ("✓", "1px solid", COLOURS["green"]),
+    "partly": ("≈", "1px dashed", COLOURS["orange"]),
+    "fails": ("✗", "2px solid", COLOURS["red"]),
+    "open": ("?", "1px dotted", COLOURS["grey"]),
+}
 
 
 class Agreement(NamedTuple):
@@ -106,3 +117,24 @@ def check(
             f"chance allows {limits[worst]:.1f}. Look for the fault before trying another seed."
         )
     return Agreement(tested, scores, limits)
+
+
+def verdict(text: str, kind: str) -> str:
+    """A badge, as Markdown for `say` or for a Markdown column of `table`.
+
+    Parameters
+    ----------
+    text
+        A word or two, shown as they are.
+    kind
+        ``"holds"``, ``"partly"``, ``"fails"`` or ``"open"``.
+    """
+    if kind not in _LOOKS:
+        raise ValueError(f"There is no kind of verdict {kind!r}. Choose from {', '.join(_LOOKS)}.")
+    sign, border, colour = _LOOKS[kind]
+    # JupyterLab has no style sheet of ours. A translucent tint suits a light page and a dark one.
+    style = (
+        f"border: {border} {colour}; background-color: {colour}26; "
+        "border-radius: 4px; padding: 1px 5px; white-space: nowrap"
+    )
+    return f'<span class="book-verdict" style="{style}">{sign}&nbsp;{escape(text)}</span>'

@@ -1,7 +1,7 @@
 """The switch that runs in the page: its settings, their exact answers, and the still figure behind it."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 from IPython.display import display
 
-from switchlib.book.export import export
-from switchlib.book.figures import image
-from switchlib.book.prose import caption_block, say
-from switchlib.book.styles import COLOURS, scheme
+from switchlib.book.figures import COLOURS, image, scheme
+from switchlib.book.text import caption_block, say
 from switchlib.errors import positive
 from switchlib.exact.solution import Solution
 from switchlib.exact.solve import solve
-from switchlib.models.model import Array, Model
+from switchlib.models.expressions import Call, Tree, names, subtrees, to_text
+from switchlib.models.model import Array, Model, check_model
 from switchlib.models.network import Network
 from switchlib.models.transition import Transition
 from switchlib.reduction.elimination import eliminate
@@ -31,6 +30,8 @@ _TABULATED = 1e-15  # averages cover all states this likely, so that days of run
 _PLOTTED = 1e-4  # the axis covers the values of lambda that are this likely
 _STILL_FLIPS = 10  # the still figure's run is long enough for so many flips, on average
 _STILL_LONGEST = 50_000  # or this long, if flips are rare
+_OPERATIONS = ("+", "*", "-")  # all that the script knows, and all that mass action needs
+_DIGITS = 6  # of an average: far more than a run in the page can resolve
 
 
 class LiveSwitch:
@@ -106,20 +107,6 @@ class LiveSwitch:
     def _html(self, mu: float, seed: int) -> str:
         mu = min(self._edges, key=lambda value: abs(value - mu))
         speed = min(self._speeds, key=lambda value: abs(np.log(value)))
-        opening = {"mu": list(self._edges).index(mu), "speed": self._speeds.index(speed)}
-        data = json.dumps(self._data() | {"opening": opening}, separators=(",", ":"), allow_nan=False)
-        data = data.replace("<", r"\u003c")  # so that no name can end the element
-        still = _still(self.solutions[mu, speed, "ORN"], self._edges[mu], seed)
-        return (
-            '<div class="book-live mathjax_ignore tex2jax_ignore">'
-            f'<figure class="book-figure">{still}<p class="book-caption">A still picture of the full network '
-            f"at μ = {mu:g}. "
-            '<span class="live-needs">The switch runs only on the site of the book, with scripts on.</span>'
-            "</p></figure>"
-            f'<script type="application/json">{data}</script></div>'
-        )
-
-    def _data(self) -> dict[str, Any]:
         tables: list[dict[str, Any]] = []
         # One box for all of a scheme's settings, so that they share their tables.
         boxes = {name: _box([s for key, s in self.solutions.items() if key[2] == name]) for name in _TITLES}
@@ -130,20 +117,32 @@ class LiveSwitch:
             for name in _TITLES:
                 exact = self.solutions[mu, speed, name]
                 models[name] = export(exact.model, _WATCHED, boxes[name], tables) | {
-                    "start": _start(exact, self._edges[mu]).tolist(),
+                    "start": _start(exact, self._edges[mu]),
                     "rate": exact.rate,
                     "curve": [float(f"{p:.4g}") for p in _curve(exact, reach)],
                 }
             return {"edge": self._edges[mu], "reach": reach, "models": models}
 
-        return {
+        data = {
             "mus": list(self._edges),
             "speeds": self._speeds,
             "schemes": [{"name": k, "title": v, "colour": scheme(k)["color"]} for k, v in _TITLES.items()],
             "colours": {"A": COLOURS["red"], "B": COLOURS["blue"]},
             "settings": [[setting(mu, speed) for speed in self._speeds] for mu in self._edges],
             "tables": tables,
+            "opening": {"mu": list(self._edges).index(mu), "speed": self._speeds.index(speed)},
         }
+        # With its brackets escaped, no name can end the element.
+        text = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c")
+        still = _still(self.solutions[mu, speed, "ORN"], self._edges[mu], seed)
+        return (
+            '<div class="book-live mathjax_ignore tex2jax_ignore">'
+            f'<figure class="book-figure">{still}<p class="book-caption">A still picture of the full network '
+            f"at μ = {mu:g}. "
+            '<span class="live-needs">The switch runs only on the site of the book, with scripts on.</span>'
+            "</p></figure>"
+            f'<script type="application/json">{text}</script></div>'
+        )
 
 
 def _model(switch: Network, mu: float, speed: float, name: str) -> Model:
@@ -164,10 +163,10 @@ def _box(solutions: list[Solution]) -> Array:
     return np.array([states.min(axis=0), states.max(axis=0)])
 
 
-def _start(exact: Solution, edge: int) -> Array:
+def _start(exact: Solution, edge: int) -> list[int]:
     """The likeliest state of basin A, so that a run has a last basin from its first moment."""
     in_a = exact.model.evaluate("lambda", exact.states) < -edge
-    return exact.states[np.argmax(exact.probabilities * in_a)]
+    return exact.states[np.argmax(exact.probabilities * in_a)].tolist()
 
 
 def _reach(exact: Solution) -> int:
@@ -180,7 +179,7 @@ def _curve(exact: Solution, reach: int) -> Array:
 
 
 def _still(exact: Solution, edge: int, seed: int) -> str:
-    start = dict(zip(exact.model.variables, _start(exact, edge).tolist(), strict=True))
+    start = dict(zip(exact.model.variables, _start(exact, edge), strict=True))
     times = np.linspace(0, min(_STILL_FLIPS / exact.rate, _STILL_LONGEST), 3001)
     order = simulate(exact.model.replace(initial=start), times, rng=seed)["lambda"].values[0]
     reach = _reach(exact)
@@ -204,3 +203,68 @@ def _still(exact: Solution, edge: int, seed: int) -> str:
     )
     plt.close(figure)
     return picture
+
+
+def export(
+    model: Model, watched: Mapping[str, str], box: Array, tables: list[dict[str, Any]]
+) -> dict[str, Any]:
+    """For ``live-simulation.js``: the model's channels, and the formulas of some `watched` expressions.
+
+    A formula is a number, ``{variable}``, ``{table}`` or ``{op, args}``. Averages are tabulated between
+    the states ``box[0]`` and ``box[1]``, and added to `tables` unless another model has put them there.
+    """
+    check_model(model)
+    jumps = model.jumps
+    means: dict[Tree, int] = {}
+    for group in jumps.averages:
+        columns = list(group.columns)
+        low, high = box[:, columns]
+        keys = low + np.array(list(np.ndindex(*(high - low + 1))))
+        for node, values in zip(group.nodes, group.at(keys).T, strict=True):
+            table = {
+                "columns": columns,
+                "low": low.tolist(),
+                "high": high.tolist(),
+                "values": [float(f"{value:.{_DIGITS}g}") for value in values],
+            }
+            if table not in tables:
+                tables.append(table)
+            means[node] = tables.index(table)
+
+    def formula(tree: Tree) -> Any:
+        if isinstance(tree, float):
+            return tree
+        if isinstance(tree, str):
+            return {"variable": jumps.variables.index(tree)}
+        if tree in means:
+            return {"table": means[tree]}
+        if tree.op not in _OPERATIONS:
+            raise ValueError(
+                f"The page cannot evaluate {to_text(tree)}. It knows sums, products and the averages "
+                "that the laws use, so write the model with mass action."
+            )
+        return {"op": tree.op, "args": [formula(arg) for arg in tree.args]}
+
+    def reads(law: Tree) -> list[int]:
+        averaged = [
+            column for part in subtrees(law) if part in means for column in tables[means[part]]["columns"]
+        ]
+        return averaged + [jumps.variables.index(name) for name in names(law) if name in jumps.variables]
+
+    def resolved(expression: str) -> Tree:
+        mean = Call("mean", (expression,))
+        return mean if mean in means else model.resolve(expression)
+
+    inputs = [reads(law) for law in jumps.laws]
+    return {
+        "variables": jumps.variables,
+        "channels": [
+            {
+                "law": formula(law),
+                "changes": [[int(i), int(change[i])] for i in np.flatnonzero(change)],
+                "alters": [j for j, read in enumerate(inputs) if change[read].any()],
+            }
+            for law, change in zip(jumps.laws, jumps.changes, strict=True)
+        ],
+        "watched": {name: formula(resolved(expression)) for name, expression in watched.items()},
+    }

@@ -13,28 +13,6 @@ from switchlib.models.reaction import Channel
 from switchlib.reduction.elimination import ReducedModel
 
 
-def paper_symbols() -> dict[str, str]:
-    r"""The paper's notation for the switch's rates, species and slow variables, to pass as `symbols`.
-
-    Examples
-    --------
-    >>> print(paper_symbols()["A + 2*A2"])
-    \check{\mathrm{A}}
-    """
-    symbols = {f"k{name}": rf"k_\mathrm{{{name}}}" for name in ("f", "b", "on", "off", "prod")}
-    symbols |= {"mu": r"\mu", "lambda": r"\lambda", "O": "O"}
-    for x in "AB":
-        protein = rf"\mathrm{{{x}}}"
-        symbols |= {
-            f"{x}2": f"{protein}_2",
-            f"O{x}2": f"O{protein}_2",
-            f"{x}2 + O{x}2": rf"\hat{{{protein}}}_2",
-            f"{x} + 2*{x}2": rf"\check{{{protein}}}",
-            f"{x} + 2*{x}2 + 2*O{x}2": rf"\tilde{{{protein}}}",
-        }
-    return symbols
-
-
 def maths(expression: str, model: Model | None = None, *, symbols: Mapping[str, str] | None = None) -> str:
     r"""An expression as LaTeX, without dollar signs.
 
@@ -65,7 +43,8 @@ def reaction_table(model: Model, *, symbols: Mapping[str, str] | None = None) ->
     Examples
     --------
     >>> import switchlib as sl
-    >>> rows = reaction_table(sl.genetic_switch("ED2"), symbols=paper_symbols())
+    >>> from switchlib import book
+    >>> rows = reaction_table(sl.genetic_switch("ED2"), symbols=book.paper_symbols())
     >>> print(*rows.iloc[-1], sep="\n")
     decay_B
     $\check{\mathrm{B}} \to \emptyset$

@@ -10,8 +10,8 @@ import sys
 
 import pytest
 
+from switchlib.book.shared import LIBRARY
 from switchlib.book.site.build import build
-from switchlib.book.site.sources import LIBRARY
 
 BUILD = [sys.executable, "-m", "switchlib", "build"]
 
@@ -166,7 +166,7 @@ def test_mistakes_in_the_contents_are_refused_before_anything_runs(mini):
 
 @pytest.mark.slow
 def test_a_failure_stops_the_chapter_that_runs_beside_it(mini, monkeypatch):
-    monkeypatch.setattr("switchlib.book.site.build.cores", lambda: 2)
+    monkeypatch.setattr("switchlib.book.site.runs.cores", lambda: 2)
     mini.contents("broken")
     mini.chapter("index", "import threading; threading.Event().wait()")
     mini.chapter("broken", "1 / 0")
@@ -175,15 +175,15 @@ def test_a_failure_stops_the_chapter_that_runs_beside_it(mini, monkeypatch):
 
 
 def test_the_build_says_which_chapter_it_is_waiting_for(mini, monkeypatch, capsys):
-    monkeypatch.setattr("switchlib.book.site.build._REPORT_INTERVAL", 0.01)
+    monkeypatch.setattr("switchlib.book.site.runs._REPORT_INTERVAL", 0.01)
     mini.chapter("index", "1 / 0")
     with pytest.raises(RuntimeError):
         build([], mini.site)
-    assert "running index for" in capsys.readouterr().out
+    assert "running index" in capsys.readouterr().out
 
 
 def test_the_longest_chapter_starts_first(mini, monkeypatch):
-    monkeypatch.setattr("switchlib.book.site.build.cores", lambda: 1)
+    monkeypatch.setattr("switchlib.book.site.runs.cores", lambda: 1)
     mini.contents("long")
     mini.chapter("index", "1 / 0")
     mini.chapter("long", "1 / 0", full="{}\n#     minutes: 2")

@@ -1,11 +1,11 @@
 import pytest
 
-from switchlib.book.site.chapters import Chapter
+from switchlib.book.site.sources import Chapter
 
 
 def test_parameters_are_read_from_the_cell_and_the_header(mini):
     path = mini.chapter("index", parameters="seed = 7\nruns = [2 * 5]  # cells", full="{runs: [1e6, 3, a]}")
-    chapter = Chapter.read(path)
+    chapter = Chapter(path)
     assert chapter.defaults == {"seed": "7", "runs": "[2 * 5]"}
     assert chapter.full == {"runs": [1e6, 3, "a"]}
 
@@ -27,4 +27,4 @@ def test_a_broken_convention_is_explained(mini, old, new, message):
     path = mini.chapter("index")
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(ValueError, match=f"Chapter index: .*{message}"):
-        Chapter.read(path)
+        Chapter(path)

@@ -11,16 +11,17 @@ from matplotlib.figure import Figure
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 
 from switchlib import book
-from switchlib.book.panels import frames
-from switchlib.book.styles import SCHEMES
+from switchlib.book.figures import SCHEMES, frames
 
 
 @pytest.fixture
 def shown(monkeypatch):
     """What the helpers display, as dictionaries from media type to content."""
     outputs = []
-    for module in ("figures", "sliders", "tables"):
-        monkeypatch.setattr(f"switchlib.book.{module}.display", lambda forms, raw: outputs.append(forms))
+    for module in ("figures", "text"):
+        monkeypatch.setattr(
+            f"switchlib.book.{module}.display", lambda forms, raw=False: outputs.append(forms)
+        )
     return outputs
 
 
@@ -121,8 +122,10 @@ def test_each_frame_has_its_own_curves_on_axes_that_hold_them_all():
     for figure in frames([book.Panel(curves, x="k<sub>on</sub> in $", y="y", logy=True)], [1, 3]):
         (axes,) = figure.axes
         assert np.log10(axes.get_ylim()) == pytest.approx([-1, 3], abs=0.2)
-        drawn.append([line.get_ydata().tolist() for line in axes.lines if line.get_linestyle() != "None"])
-    assert [[y for y in frame if y] for frame in drawn] == [[[1, 10], [1, 1]], [[1, 1000]]]
+        shown = [line for line in axes.lines if line.get_visible() and line.get_linestyle() != "None"]
+        drawn.append([line.get_ydata().tolist() for line in shown])
+        assert [bars.get_visible() for bars in axes.collections] == [len(shown) == 2]
+    assert drawn == [[[1, 10], [1, 1]], [[1, 1000]]]
     assert [text.get_text() for text in figure.legends[0].texts] == ["ORN", "early"]
     assert axes.get_xlabel() == r"k$_{\mathregular{on}}$ in \$"
 

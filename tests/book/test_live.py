@@ -11,7 +11,7 @@ from support import SIGMAS, agrees, mean_agrees, network
 
 import switchlib as sl
 from switchlib import book
-from switchlib.book.export import export
+from switchlib.book.live import export
 
 expect = pytest.importorskip("playwright.sync_api").expect
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import nbformat
 import pytest
 
-from switchlib.book.site.chapters import Chapter
 from switchlib.book.site.notebooks import for_download, write_notebooks
+from switchlib.book.site.sources import Chapter
 
 REPOSITORY = Path(__file__).parents[2]
 
@@ -42,7 +42,7 @@ def test_every_link_in_the_books_folder_leads_somewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(REPOSITORY)
     write_notebooks(tmp_path)
     assert dead_links(tmp_path) == []
-    assert "guided_rate(model, transition" in (tmp_path / "reference" / "api.md").read_text(encoding="utf-8")
+    assert "- `guided_rate`: " in (tmp_path / "reference" / "api.md").read_text(encoding="utf-8")
 
 
 def test_dead_links_are_noticed(mini):
@@ -74,7 +74,7 @@ def test_the_notebooks_give_their_order_and_their_full_parameters(mini):
 
 
 def test_a_download_says_where_the_library_is(mini, monkeypatch):
-    chapter = Chapter.read(mini.chapter("index"))
+    chapter = Chapter(mini.chapter("index"))
     monkeypatch.setenv("SWITCHLIB_REPOSITORY", "https://example.org/a/b/")
     assert "switchlib[book] @ git+https://example.org/a/b" in for_download(chapter)
     monkeypatch.delenv("SWITCHLIB_REPOSITORY")

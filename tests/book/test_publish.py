@@ -1,6 +1,6 @@
 import pytest
 
-from switchlib.book.site.publish import publish
+from switchlib.book.site.build import publish
 
 
 def write(folder, files):

@@ -1,31 +1,66 @@
-"""The whole build, step by step."""
+"""The whole build: run the chapters, lay out the pages, render them, and publish the site."""
 
-import hashlib
-import math
+import contextlib
+import importlib.metadata
 import os
+import platform
 import shutil
 import subprocess
 import sys
-import tempfile
-import time
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from collections.abc import Iterable
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
+import joblib
 import nbformat
 from nbformat import NotebookNode
+from nbformat.v4 import new_markdown_cell, new_notebook
 
-from switchlib.book.site import pages
-from switchlib.book.site.chapters import Chapter
-from switchlib.book.site.install import repository
-from switchlib.book.site.notebooks import for_download
-from switchlib.book.site.publish import check_free, publish
+from switchlib.book.site.notebooks import DOWNLOADS, for_download, repository
 from switchlib.book.site.runs import Runs
-from switchlib.book.site.sources import DOWNLOADS, STATUS_PAGE, Sources
-from switchlib.book.site.status import status_page
-from switchlib.simulation.runner import cores
+from switchlib.book.site.sources import STATUS_PAGE, Chapter, Sources, tags
+from switchlib.version import __version__
 
-_AT_ONCE = 2  # chapters, since the exact solver uses one core. Those that time themselves run alone.
-_REPORT_INTERVAL = 30  # seconds of silence before the build says what it is running
+_MANIFEST = ".switchlib-files"  # lists the files that a build wrote. No other is ever replaced or removed.
+_PACKAGES = "numpy scipy numba xarray pandas matplotlib rebop papermill jupytext jupyter-book"
+_DRAFT = """
+:::{admonition} Draft
+:class: warning
+This page was computed with quick parameters, so its numbers are rough, and it may show fewer points or a
+smaller model. Build without `--quick` for the full precision.
+:::
+"""
+_STALE = """
+:::{admonition} Out of date
+:class: warning
+This chapter or the library has changed since the page was computed. Run `switchlib build` to renew it.
+:::
+"""
+_LEFT_OUT = """
+:::{admonition} Left out of this build
+Only the headings of this page are here. Run `switchlib build` for the whole book.
+:::
+"""
+_STATUS = """# Status of this build
+
+Built on {platform.system} ({platform.machine}) with {cores} cores. Chapters share the cores two at a time,
+except those that measure speed, so their times add up to more than the build took. An exact solution that
+several share is computed by the first.
+
+## Chapters
+
+| Chapter | Run | Time (s) | Finished (UTC) |
+| :-- | :-- | --: | :-- |
+{rows}
+## Parameters
+
+{parameters}
+## Versions
+
+| Package | Version |
+| :-- | :-- |
+{versions}
+"""
 
 
 def build(names: list[str], output: Path, *, quick: bool = False, force: bool = False) -> None:
@@ -33,129 +68,144 @@ def build(names: list[str], output: Path, *, quick: bool = False, force: bool = 
 
     The output is touched only after everything else has succeeded.
     """
-    sources = Sources.find()
+    sources = Sources()
     selected = sources.select(names)
     output = output.resolve()
     # Whatever can be refused is refused before the minutes of computing.
-    check_free(output, [f"{page}.html" for page in sources.pages])
+    _check_free(output, [f"{page}.html" for page in sources.pages])
     repository()
-    chapters = [Chapter.read(sources.path(page)) for page in selected if page in sources.chapters]
+    chapters = [Chapter(sources.path(page)) for page in selected if page in sources.chapters]
+
     print(f"Building the book in {sources.root}", flush=True)
-
     # A folder for each output, so that builds to different places can run side by side.
-    folder = Path("_build", "runs", hashlib.sha256(os.fsencode(output)).hexdigest()[:12])
-    store = Runs(folder.resolve(), quick=quick)
-    # The longest go first, so that no core is left idle while the last one ends.
-    chapters.sort(key=lambda chapter: -chapter.minutes)
-    due = []
-    for chapter in chapters:
-        if force or store.is_due(chapter):
-            due.append(chapter)
-        else:
-            print(f"  {chapter.name}: up to date", flush=True)
-    with tempfile.TemporaryDirectory(prefix="solutions-", dir=store.folder) as solutions:
-        for timed, at_once in [(False, _AT_ONCE), (True, 1)]:
-            if group := [chapter for chapter in due if chapter.timed == timed]:
-                _run_all(store, group, solutions, min(at_once, len(group), cores()))
+    folder = Path.cwd() / "_build/runs" / joblib.hash(str(output))
+    store = Runs(sources, folder, "draft" if quick else "full")
+    store.renew(chapters, force)
+    runs = {name: run for name in sources.chapters if (run := store.latest(name))}
 
-    runs = {
-        name: run for name in sources.chapters if sources.path(name).is_file() and (run := store.latest(name))
-    }
     print("Rendering the pages", flush=True)
-    with tempfile.TemporaryDirectory() as temporary:
-        stage = Path(temporary).resolve() / "book"
-        _lay_out(stage, sources, selected, runs, store)
+    with TemporaryDirectory() as temporary:
+        stage = Path(temporary, "book").resolve()
+        _lay_out(stage, sources, selected, runs)
         site = _render(stage, sources.root / "_config.yml")
         shutil.copytree(stage / DOWNLOADS, site / "_sources", dirs_exist_ok=True)
         publish(site, output)
     print(f"The book is at {output / f'{selected[0]}.html'}")
 
 
-def _run_all(store: Runs, chapters: list[Chapter], solutions: str, at_once: int) -> None:
-    started: dict[str, float] = {}
-    share = math.ceil(cores() / at_once)  # more threads than cores would only get in each other's way
-
-    def run(chapter: Chapter) -> str:
-        started[chapter.name] = time.monotonic()
-        try:
-            seconds = store.execute(chapter, solutions, share).metadata.run.seconds
-            return f"  {chapter.name}: ran in {seconds:.0f} s"
-        finally:
-            del started[chapter.name]
-
-    with ThreadPoolExecutor(at_once) as pool:
-        futures = [pool.submit(run, chapter) for chapter in chapters]
-        try:
-            waiting = set(futures)
-            while waiting:
-                done, waiting = wait(waiting, timeout=_REPORT_INTERVAL, return_when=FIRST_COMPLETED)
-                for future in done:
-                    print(future.result(), flush=True)
-                if not done:
-                    print(_still_running(started.copy(), len(waiting)), flush=True)
-        finally:
-            running = {future for future in futures if not (future.cancel() or future.done())}
-            while running:
-                store.stop()
-                running = wait(running, timeout=0.2).not_done
-
-
-def _still_running(started: dict[str, float], unfinished: int) -> str:
-    running = ", ".join(f"{name} for {time.monotonic() - start:.0f} s" for name, start in started.items())
-    return f"  running {running}; {unfinished - len(started)} waiting"
-
-
-def _lay_out(
-    stage: Path, sources: Sources, selected: list[str], runs: dict[str, NotebookNode], store: Runs
-) -> None:
+def _lay_out(stage: Path, sources: Sources, selected: list[str], runs: dict[str, NotebookNode]) -> None:
     """Write the folder that Jupyter Book renders."""
-    # Files alone, without their permissions: the installation may be read-only.
-    for path in (sources.root / "book").rglob("*"):
-        if path.is_file():
-            target = stage / path.relative_to(sources.root / "book")
-            target.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(path, target)
+    (stage / DOWNLOADS).mkdir(parents=True)
+    for name in _files_in(sources.root / "book"):  # without their permissions, which may be read-only
+        (stage / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(sources.root / "book" / name, stage / name)
 
-    (stage / DOWNLOADS).mkdir()
-    for name in runs:
-        notebook = for_download(Chapter.read(sources.path(name)))
-        (stage / DOWNLOADS / f"{name}.ipynb").write_text(notebook, encoding="utf-8")
-
-    stale = {
-        name
-        for name, run in runs.items()
-        if not store.is_current(run, sources.path(name).read_text(encoding="utf-8"))
-    }
     # Until every chapter has run, the site is a preview, which other unfinished pages must not hold up.
-    preview = len(runs) < len(sources.chapters)
+    is_preview = len(runs) < len(sources.chapters)
     for page in sources.pages:
-        target = stage / f"{page}.md"
+        target = stage / (f"{page}.ipynb" if page in sources.chapters else f"{page}.md")
         target.parent.mkdir(exist_ok=True)
+        # A page that is left out keeps its headings, so that links to them still work.
+        title, *sections = sources.headings(page)
+        outline = "\n## ".join([f"# {title}\n{_LEFT_OUT}", *sections])
         if page in runs:
-            nbformat.write(pages.chapter_page(runs[page], current=page not in stale), stage / f"{page}.ipynb")
-        elif page == STATUS_PAGE:
-            target.write_text(status_page(runs, stale), encoding="utf-8")
+            nbformat.write(_chapter_page(runs[page]), target)
+            (stage / DOWNLOADS / target.name).write_text(for_download(Chapter(sources.path(page))), "utf-8")
         elif page in sources.chapters:
-            # Links name a chapter's .ipynb file, so its outline has to be one too.
-            cell = nbformat.v4.new_markdown_cell(pages.outline(page, sources.path(page)))
-            nbformat.write(nbformat.v4.new_notebook(cells=[cell]), stage / f"{page}.ipynb")
-        elif page not in selected and (preview or not target.exists()):
-            target.write_text(pages.outline(page, sources.path(page)), encoding="utf-8")
+            nbformat.write(new_notebook(cells=[new_markdown_cell(outline)]), target)
+        elif page == STATUS_PAGE:
+            target.write_text(_status_page(runs), "utf-8")
+        elif page not in selected and (is_preview or not target.exists()):
+            target.write_text(outline, "utf-8")
+
+
+def _chapter_page(run: NotebookNode) -> NotebookNode:
+    """An executed notebook, with any notices below its title, and its parameters and solutions folded."""
+    record = run.metadata.run
+    cells = [cell for cell in run.cells if "injected-parameters" not in tags(cell)]
+    notices = (_DRAFT if record.kind == "draft" else "") + (_STALE if record.stale else "")
+    title, _, opening = cells[0].source.partition("\n")
+    cells[0].source = f"{title}\n{notices}\n{opening}"
+    for cell in cells:
+        if "parameters" in tags(cell) and record.injected:
+            values = "\n".join(f"{name} = {value}" for name, value in record.injected.items())
+            cell.source += f"\n\n# Those are the quick defaults. This page was computed with:\n{values}"
+        for tag in {"parameters", "solution"}.intersection(tags(cell)):
+            prompts = {"code_prompt_show": f"Show the {tag}", "code_prompt_hide": f"Hide the {tag}"}
+            cell.metadata = {"tags": ["hide-cell"], "mystnb": prompts}
+    return new_notebook(cells=cells, metadata={"language_info": run.metadata.language_info})
+
+
+def _status_page(runs: dict[str, NotebookNode]) -> str:
+    """How each chapter was run, and with what."""
+    rows = parameters = ""
+    for name, run in runs.items():
+        record = run.metadata.run
+        kind = record.kind + (", out of date" if record.stale else "")
+        date = record.date.replace("-", "\N{NON-BREAKING HYPHEN}")
+        rows += f"| [](../{name}.ipynb) | {kind} | {record.seconds:.1f} | {date} |\n"
+        values = [f"`{key} = {value}`" for key, value in (record.defaults | record.injected).items()]
+        parameters += f"[](../{name}.ipynb)<br>{', '.join(values)}\n\n"
+    versions = f"| Python | {platform.python_version()} |\n| switchlib | {__version__} |\n"
+    for name in _PACKAGES.split():
+        versions += f"| {name} | {importlib.metadata.version(name)} |\n"
+    return _STATUS.format(
+        platform=platform.uname(), cores=os.cpu_count(), rows=rows, parameters=parameters, versions=versions
+    )
 
 
 def _render(stage: Path, config: Path) -> Path:
     """Run Jupyter Book, with warnings as errors, and return the folder of the site."""
     command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build", str(stage)]
-    command += ["--config", str(config), "--path-output", str(stage.parent), "-W", "-n", "--keep-going", "-q"]
-    result = subprocess.run(
-        command,
-        cwd=stage.parent,
-        env=os.environ | {"NO_COLOR": "1", "PYTHONUTF8": "1"},
-        capture_output=True,
-        encoding="utf-8",
-    )
+    command += [f"--config={config}", f"--path-output={stage.parent}", "-W", "-n", "--keep-going", "-q"]
+    variables = os.environ | {"NO_COLOR": "1", "PYTHONUTF8": "1"}
+    result = subprocess.run(command, cwd=stage.parent, env=variables, capture_output=True, encoding="utf-8")
     if result.returncode:
         # Jupyter Book follows Sphinx's messages with a traceback that only says that there were some.
         messages = result.stderr.partition("Traceback (most recent call last)")[0].strip() or result.stderr
         raise RuntimeError(f"The pages could not be rendered:\n{messages.replace(f'{stage}{os.sep}', '')}")
-    return stage.parent / "_build" / "html"
+    return stage.parent / "_build/html"
+
+
+def publish(site: Path, output: Path) -> None:
+    """Copy a site to the output folder, and remove what is left there of the previous one."""
+    new = _files_in(site)
+    _check_free(output, sorted(new))
+    old = _ours(output)
+    output.mkdir(parents=True, exist_ok=True)
+    _record(output, old | new)  # first, so that the next build can finish an interrupted copy
+    shutil.copytree(site, output, dirs_exist_ok=True)
+    for name in old - new:
+        (output / name).unlink(missing_ok=True)
+        with contextlib.suppress(OSError):  # the folder is not empty
+            (output / name).parent.rmdir()
+    _record(output, new)
+
+
+def _check_free(output: Path, names: Iterable[str]) -> None:
+    """Refuse to write these files if that would replace something that no build wrote."""
+    ours = _ours(output)
+    for name in names:
+        path = output / name
+        obstacles = [folder for folder in path.parents if folder.is_file()]
+        if path.is_symlink() or (path.exists() and name not in ours):
+            obstacles.append(path)
+        if obstacles:
+            raise ValueError(
+                f"The site would overwrite {obstacles[0]}, which switchlib did not write. "
+                "Move it away, or choose another --output."
+            )
+
+
+def _files_in(folder: Path) -> set[str]:
+    return {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()}
+
+
+def _ours(output: Path) -> set[str]:
+    manifest = output / _MANIFEST
+    names = manifest.read_text("utf-8").splitlines() if manifest.is_file() else []
+    return {name for name in names if name and (output / name).resolve().is_relative_to(output.resolve())}
+
+
+def _record(output: Path, names: set[str]) -> None:
+    (output / _MANIFEST).write_text("\n".join(sorted(names)) + "\n", "utf-8")

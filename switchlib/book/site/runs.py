@@ -1,161 +1,152 @@
-"""Running a chapter with papermill, and remembering the result."""
+"""Running chapters with papermill, and remembering the results."""
 
-import copy
-import hashlib
+import contextlib
 import importlib.metadata
 import logging
-import platform
+import math
 import re
 import sys
-import tempfile
 import time
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from datetime import UTC, datetime
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
+import joblib
 import nbformat
 import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from nbformat import NotebookNode
 
-from switchlib.book.site.chapters import Chapter
-from switchlib.book.site.sources import library_digest
+from switchlib.book.shared import LIBRARY_DIGEST, SOLUTIONS
+from switchlib.book.site.sources import Chapter, Sources
+from switchlib.simulation.runner import cores
+
+_AT_ONCE = 2  # chapters, since the exact solver uses one core. Those that time themselves run alone.
+_REPORT_INTERVAL = 30  # seconds of silence before the build says what it is running
 
 
 class Runs:
-    """The latest quick and the latest full run of each chapter, kept in a folder.
+    """The latest draft and the latest full run of each chapter, kept in a folder.
 
-    A run is an executed notebook, with a record of how it was made in ``metadata.run``.
+    A run is an executed notebook, with a record of how it was made in ``metadata.run``. The `kind` that
+    is wanted is "draft" or "full".
     """
 
-    def __init__(self, folder: Path, *, quick: bool) -> None:
+    def __init__(self, sources: Sources, folder: Path, kind: str) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        self.folder = folder
-        self.quick = quick
-        self._environment = _environment()
-        self._kernels: list[AsyncKernelManager] = []
+        self._sources = sources
+        self._folder = folder
+        self._kind = kind
+        self._versions = sorted({(d.name, d.version) for d in importlib.metadata.distributions()}, key=str)
+        self._kernels: list[Any] = []
 
     def latest(self, name: str) -> NotebookNode | None:
-        """A chapter's last run, current or not: of the kind asked for if possible, or else the other."""
-        for quick in (self.quick, not self.quick):
-            try:
-                return nbformat.read(self._path(name, quick), as_version=4)
-            except (FileNotFoundError, ValueError):  # a damaged file is as good as none
-                continue
+        """A chapter's last run, of the kind that is wanted if possible. Its record says if it is `stale`."""
+        for kind in (self._kind, "full", "draft"):
+            with contextlib.suppress(FileNotFoundError, ValueError):  # a damaged file is as good as none
+                run = nbformat.read(self._folder / f"{name}.{kind}.ipynb", as_version=4)
+                record = run.metadata.run
+                record.stale = record.key != self._key(self._sources.path(name).read_text("utf-8"))
+                return run
         return None
 
-    def is_current(self, run: NotebookNode, text: str) -> bool:
-        """Whether a run was made from this source, with this library and these versions."""
-        return run.metadata.run.key == self._key(text)
+    def renew(self, chapters: list[Chapter], force: bool) -> None:
+        """Run the chapters that are not up to date. Raise a RuntimeError if one fails or warns."""
+        due = []
+        # The longest go first, so that no core is left idle while the last one ends.
+        for chapter in sorted(chapters, key=lambda chapter: -chapter.minutes):
+            run = self.latest(chapter.name)
+            if force or not run or run.metadata.run.stale or run.metadata.run.kind != self._kind:
+                due.append(chapter)
+            else:
+                print(f"  {chapter.name}: up to date", flush=True)
+        with TemporaryDirectory(prefix="solutions-", dir=self._folder) as solutions:
+            for timed, at_once in [(False, _AT_ONCE), (True, 1)]:
+                if group := [chapter for chapter in due if chapter.timed == timed]:
+                    self._run_all(group, min(at_once, len(group), cores()), solutions)
 
-    def is_due(self, chapter: Chapter) -> bool:
-        """Whether a chapter lacks a current run of the kind asked for."""
-        run = self.latest(chapter.name)
-        return not (run and run.metadata.run.quick == self.quick and self.is_current(run, chapter.text))
+    def _key(self, text: str) -> str:
+        """All that a run depends on. The chapter's text holds both sets of parameters."""
+        return joblib.hash(repr([text, LIBRARY_DIGEST, sys.version, self._versions]))
 
-    def execute(self, chapter: Chapter, solutions: str, cores: int) -> NotebookNode:
-        """Run a chapter on so many cores, and keep the result. Raise a RuntimeError if it fails or warns.
+    def _run_all(self, chapters: list[Chapter], at_once: int, solutions: str) -> None:
+        share = str(math.ceil(cores() / at_once))  # more threads than cores would get in each other's way
+        variables = {
+            "PYTHON_CPU_COUNT": share,
+            "OPENBLAS_NUM_THREADS": share,
+            "SWITCHLIB_PROGRESS": "0",
+            SOLUTIONS: solutions,
+        }
+        pool = ThreadPoolExecutor(at_once)
+        waiting = {pool.submit(self._run, chapter, variables): chapter.name for chapter in chapters}
+        try:
+            while waiting:
+                done = wait(waiting, _REPORT_INTERVAL, FIRST_COMPLETED).done
+                for future in done:
+                    print(f"  {waiting.pop(future)}: ran in {future.result():.0f} s", flush=True)
+                if not done:
+                    running = [name for future, name in waiting.items() if future.running()]
+                    print(
+                        f"  running {', '.join(running)}; {len(waiting) - len(running)} waiting", flush=True
+                    )
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+            while any(future.running() for future in waiting):  # after a failure, or Ctrl-C
+                logging.getLogger("papermill").disabled = True  # it would report each death
+                for process in self._kernels:
+                    process.kill()
+                time.sleep(0.2)
 
-        It shares exact solutions with other chapters, through the folder `solutions`.
-        """
-        injected = {} if self.quick else chapter.full
+    def _run(self, chapter: Chapter, variables: dict[str, str]) -> float:
+        """Run a chapter, keep the result, and return the seconds that it took."""
+        injected = chapter.full if self._kind == "full" else {}
         started = time.perf_counter()
-        run = _execute(chapter, injected, _prelude(chapter, solutions), cores, self._kernels)
+        with TemporaryDirectory() as folder:
+            try:
+                run = papermill.execute_notebook(
+                    nbformat.from_dict(chapter.notebook),
+                    None,
+                    injected,
+                    progress_bar=False,
+                    kernel_manager_class=self._own_kernel(folder, variables),
+                    shutdown_kernel="immediate",
+                )
+            except papermill.PapermillExecutionError as error:
+                trace = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback))  # without its colours
+                raise RuntimeError(
+                    f"Chapter {chapter.name} failed with {error.ename}: {error.evalue}\n{trace}"
+                ) from error
+            except RuntimeError as error:  # the kernel died, or never started
+                raise RuntimeError(f"Chapter {chapter.name} failed: {error}") from error
+        for cell in run.cells:
+            _check_outputs(chapter.name, cell)
         run.metadata.run = {
             "key": self._key(chapter.text),
-            "quick": self.quick,
-            "parameters": chapter.defaults | {name: repr(value) for name, value in injected.items()},
-            "injected": list(injected),
+            "kind": self._kind,
+            "defaults": chapter.defaults,
+            "injected": {name: repr(value) for name, value in injected.items()},
             "seconds": time.perf_counter() - started,
             "date": f"{datetime.now(UTC):%Y-%m-%d %H:%M}",
         }
-        nbformat.write(run, self._path(chapter.name, self.quick))
-        return run
+        nbformat.write(run, self._folder / f"{chapter.name}.{self._kind}.ipynb")
+        return run.metadata.run.seconds
 
-    def stop(self) -> None:
-        """End the kernels of the chapters that are running, so that their `execute` fails."""
-        logging.getLogger("papermill").disabled = True  # it would report each death
-        for kernel in self._kernels:
-            if process := getattr(kernel.provisioner, "process", None):
-                process.kill()
+    def _own_kernel(self, folder: str, variables: dict[str, str]) -> type:
+        """A kernel on this very Python. It works in an empty folder, without the user's settings."""
+        command = [sys.executable, "-m", "ipykernel", "-f", "{connection_file}", "--log-level=CRITICAL"]
+        kernels = self._kernels
 
-    def _path(self, name: str, quick: bool) -> Path:
-        return self.folder / f"{name}.{'quick' if quick else 'full'}.ipynb"
+        class OwnKernel(AsyncKernelManager):
+            kernel_spec = KernelSpec(argv=command, env=variables | {"IPYTHONDIR": folder})
 
-    def _key(self, text: str) -> str:
-        # The source holds both sets of parameters.
-        return hashlib.sha256((self._environment + text).encode()).hexdigest()
+            async def start_kernel(self: Any, **options: Any) -> None:  # type: ignore[override]
+                await super().start_kernel(**options | {"cwd": folder})
+                kernels.append(self.provisioner.process)
 
-
-def _environment() -> str:
-    """A digest of the library's source and of every installed version."""
-    versions = sorted({f"{d.name}=={d.version}" for d in importlib.metadata.distributions()})
-    return hashlib.sha256(repr([platform.python_version(), versions, library_digest()]).encode()).hexdigest()
-
-
-def _prelude(chapter: Chapter, solutions: str) -> list[str]:
-    """Arguments that make a kernel share its solutions. A timed chapter must do its own work."""
-    if chapter.timed or "solve" not in chapter.text:
-        return []
-    code = f"from switchlib.book.site.sharing import share_solutions; share_solutions({solutions!r})"
-    return [f"--IPKernelApp.code_to_run={code}"]
-
-
-def _own_kernel(
-    folder: str, prelude: list[str], cores: int, started: list[AsyncKernelManager]
-) -> type[AsyncKernelManager]:
-    """A kernel on this very Python, whatever the user has installed under the name python3."""
-
-    class OwnKernel(AsyncKernelManager):
-        @property
-        def kernel_spec(self) -> KernelSpec:
-            command = [sys.executable, "-m", "ipykernel", "-f", "{connection_file}", "--log-level=CRITICAL"]
-            return KernelSpec(
-                argv=command + prelude,
-                language="python",
-                env={
-                    "SWITCHLIB_PROGRESS": "0",
-                    "IPYTHONDIR": folder,  # which is empty, so IPython finds none of the user's settings
-                    "PYTHON_CPU_COUNT": str(cores),
-                    "OPENBLAS_NUM_THREADS": str(cores),
-                },
-            )
-
-        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-            await super().start_kernel(**options | {"cwd": folder})
-            started.append(self)
-
-    return OwnKernel
-
-
-def _execute(
-    chapter: Chapter,
-    parameters: dict[str, object],
-    prelude: list[str],
-    cores: int,
-    kernels: list[AsyncKernelManager],
-) -> NotebookNode:
-    with tempfile.TemporaryDirectory() as folder:
-        try:
-            run = papermill.execute_notebook(
-                copy.deepcopy(chapter.notebook),
-                None,
-                parameters=parameters,
-                progress_bar=False,
-                kernel_manager_class=_own_kernel(folder, prelude, cores, kernels),
-                shutdown_kernel="immediate",
-            )
-        except papermill.PapermillExecutionError as error:
-            trace = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback))
-            raise RuntimeError(
-                f"Chapter {chapter.name} failed with {error.ename}: {error.evalue}\n{trace}"
-            ) from error
-        except RuntimeError as error:  # the kernel died, or never started
-            raise RuntimeError(f"Chapter {chapter.name} failed: {error}") from error
-    for cell in run.cells:
-        _check_outputs(chapter.name, cell)
-    return run
+        return OwnKernel
 
 
 def _check_outputs(name: str, cell: NotebookNode) -> None:
