@@ -270,10 +270,11 @@ def test_a_run_that_leaves_its_table_stops_and_says_so(tab, visit, data):
     assert not moves(tab)
 
 
-def test_a_name_cannot_end_the_data():
+def test_a_name_cannot_end_the_data(monkeypatch):
     live = book.LiveSwitch(sl.genetic_switch(), mus=[1.0], speeds=[1])
-    live._data = lambda: {"name": "</script><b>"}
-    assert json.loads(outputs(live)[0].split('json">')[1].split("</script>")[0])["name"] == "</script><b>"
+    monkeypatch.setattr("switchlib.book.live._WATCHED", {"</script><b>": "lambda"})
+    data = json.loads(outputs(live)[0].split('json">')[1].split("</script>")[0])
+    assert list(data["settings"][0][0]["models"]["ORN"]["watched"]) == ["</script><b>"]
 
 
 def test_a_removal_rate_with_one_peak_is_left_out():
