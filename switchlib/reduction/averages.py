@@ -48,6 +48,7 @@ class GroupMeans:
     def __init__(self, separation: Separation, group: FastGroup, trees: Sequence[Tree]) -> None:
         self.group = group
         self.trees = trees
+        self.averaged = {column: tree for column, tree in enumerate(trees) if not calls(tree, "possible")}
         self.averages = separation.averages
         self.nodes = tuple(Call("mean", (tree,)) for tree in trees)
         read = dict.fromkeys(name for tree in [*group.laws, *trees] for name in names(tree))
@@ -135,17 +136,15 @@ class GroupMeans:
             totals, slow = np.split(key, [len(group.totals)])
             context = dict(zip(self.context, slow.astype(float), strict=True))
             means = np.zeros(len(self.trees))
-            averaged = {}
             for column, tree in enumerate(self.trees):
                 if guard := calls(tree, "possible"):
                     means[column] = group.any_state(totals + np.array(guard[0].args[1:], int)) is not None
-                else:
-                    averaged[column] = tree
-            if averaged and group.any_state(totals) is not None:
+            if self.averaged and group.any_state(totals) is not None:
                 method = _stationary if self.averages == "master" else _steady_state
                 states, probabilities = method(group, totals, context, check)
                 _check_beyond(group, states.max(), totals, context)
-                means[list(averaged)] = probabilities @ group.values([*averaged.values()], states, context)
+                values = group.values(list(self.averaged.values()), states, context)
+                means[list(self.averaged)] = probabilities @ values
             found.append(means)
         return found[0]
 

@@ -21,8 +21,11 @@ if TYPE_CHECKING:
 IMBALANCE = 1e-10  # the relative mismatch of constants around a cycle that is put down to rounding
 MAX_CELLS = 20_000_000  # of the partition function, below one row of totals: 160 MB, and about a second
 CELLS_PER_CHECK = 200_000
-STEPS = 60  # towards an equilibrium
-REACH = 10  # the most that one of them changes the logarithm of a free count
+# Matching the logarithms of the totals takes few steps even from far away, but nothing says that it must
+# converge. If it has not, the totals themselves are matched, in steps that change no log f by more than 1.
+QUICK_STEPS = 20
+QUICK_REACH = 10
+STEPS = 500
 TOLERANCE = 1e-13  # of each total; a few hundred roundings
 RIDGE = 1e-14  # keeps the Hessian regular when nearly all of two units sit in one complex
 CRITICAL = 1e-8  # where molecules multiply, a pivot is a difference. Below this share, half its digits go
@@ -97,7 +100,7 @@ class Binding:
         wanted = totals[..., None] + is_empty
         log_constants = np.where(weights.T @ is_empty, -np.inf, self.log_constants[:, None])
         log_free = np.log(wanted)
-        for _ in range(STEPS):
+        for number in range(STEPS):
             counts = np.exp(log_constants + weights.T @ log_free)
             held = weights @ counts
             misses = np.log((held + is_empty) / wanted)
@@ -105,8 +108,11 @@ class Binding:
             if is_found.all():
                 break
             hessians = weights @ (counts * weights.T) * (1 + RIDGE * identity) + (held == 0) * identity
-            step = np.linalg.solve(hessians, held * misses) * ~is_found
-            log_free -= step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / REACH, 1)
+            excess, reach = (
+                (held * misses, QUICK_REACH) if number < QUICK_STEPS else (held + is_empty - wanted, 1)
+            )
+            step = np.linalg.solve(hessians, excess) * ~is_found
+            log_free -= step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / reach, 1)
         return np.where(is_found, counts, np.nan)[..., 0]
 
 

@@ -129,7 +129,7 @@ class ReducedModel(Model):
 
         # Refuse now what would stop a run at its start. A group that no law reads must settle all the same.
         self.propensities(self.initial_state)
-        read = {table.group for table in means}
+        read = {table.group for table in means if table.averaged}
         for group in separation.groups:
             if group not in read:
                 unread = GroupMeans(separation, group, group.species[:1])

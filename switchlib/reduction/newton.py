@@ -169,6 +169,7 @@ def newton(
             overshoots = np.min(here + step, axis=1) < -OVERSHOOT * (1 + here.max(axis=1))
             there[overshoots] = here[overshoots]
             lengths[moving] *= np.where(overshoots, 1 / SHRINK, STRETCH)
+            is_pinned[moving] = there.max(axis=1) == LARGEST
         else:
             is_pinned[moving] = np.all(np.abs(there - here) <= ROUNDING * here + VANISHED, axis=1)
         counts[moving] = there

@@ -210,6 +210,11 @@ def test_impossible_reductions_say_why(lines, fast, message, averages):
         sl.eliminate(network(*lines, initial={"A": 2}), fast, averages=averages)
 
 
+def test_a_group_that_only_a_guard_reads_must_settle_too():
+    with pytest.raises(ValueError, match="no unique"):
+        sl.eliminate(network("-> A + B; 1", "-> A; 1"), ["r0"], averages="rate")
+
+
 def test_a_hidden_conservation_law_is_noticed_when_a_run_meets_it():
     parity = network("2 A -> 2 B; A*(A - 1)", "2 B -> 2 A; B*(B - 1)", "-> A; 1", "B -> ; B")
     with pytest.raises(ValueError, match="no unique stationary distribution"):
