@@ -25,9 +25,9 @@ CELLS_PER_CHECK = 200_000
 # converge. If it has not, the totals themselves are matched, in steps that change no log f by more than 1.
 QUICK_STEPS = 20
 QUICK_REACH = 10
-STEPS = 500
+STEPS = 2_000  # enough to cross the whole range of floats
 TOLERANCE = 1e-13  # of each total; a few hundred roundings
-RIDGE = 1e-14  # keeps the Hessian regular when nearly all of two units sit in one complex
+RIDGE = 1e-14  # keeps the slopes regular when nearly all of two units sit in one complex
 CRITICAL = 1e-8  # where molecules multiply, a pivot is a difference. Below this share, half its digits go
 SOURCE = -1  # in place of a reactant, for a term of order zero
 
@@ -102,16 +102,14 @@ class Binding:
         log_free = np.log(wanted)
         for number in range(STEPS):
             counts = np.exp(log_constants + weights.T @ log_free)
-            held = weights @ counts
-            misses = np.log((held + is_empty) / wanted)
+            held = weights @ counts + is_empty
+            misses = np.log(held / wanted)
             is_found = np.all(np.abs(misses) <= TOLERANCE, axis=1, keepdims=True)
             if is_found.all():
                 break
-            hessians = weights @ (counts * weights.T) * (1 + RIDGE * identity) + (held == 0) * identity
-            excess, reach = (
-                (held * misses, QUICK_REACH) if number < QUICK_STEPS else (held + is_empty - wanted, 1)
-            )
-            step = np.linalg.solve(hessians, excess) * ~is_found
+            slopes = weights @ (counts * weights.T) / held + (RIDGE + is_empty) * identity
+            excess, reach = (misses, QUICK_REACH) if number < QUICK_STEPS else (1 - wanted / held, 1)
+            step = np.linalg.solve(slopes, excess) * ~is_found
             log_free -= step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / reach, 1)
         return np.where(is_found, counts, np.nan)[..., 0]
 
