@@ -77,7 +77,9 @@ def slow_rule(rule: Rule, separation: Separation) -> Rule:
 class StagedMeans:
     """A key is that of `GroupMeans`, and then those of the `slots` that the means depend on."""
 
-    def __init__(self, separation: Separation, group: FastGroup, trees: Sequence[Tree], slots: list[str]):
+    def __init__(
+        self, separation: Separation, group: FastGroup, trees: Sequence[Tree], slots: list[str]
+    ) -> None:
         assert separation.network.protocol
         laws = [separation.network.protocol.jumps.laws[j] for j in group.members]
         self.slots = slots_read = sorted(reached([*laws, *trees], {}).intersection(slots))

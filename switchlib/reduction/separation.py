@@ -273,17 +273,22 @@ class FastGroup:
         """Every such state (rows). Open species stop at a cap, which has been doubled so often for each."""
         states = np.zeros((1, len(self.species)), np.int64)
         is_bounding = np.all(self.weights >= 0, axis=1)
-        for i in np.setdiff1d(range(len(self.species)), self.own, assume_unique=True):
+        for i in range(len(self.species)):
+            if i in self.own:
+                continue
             if self.is_open[i]:
                 cap = FIRST_CAP + np.abs(totals).max(initial=0)
                 most = np.full(len(states), cap if doublings is None else cap << doublings[i])
             else:
-                limits = self.weights[is_bounding & (self.weights[:, i] > 0)]
-                left = totals[is_bounding & (self.weights[:, i] > 0)] - states @ limits.T
-                most = (left // limits[:, i]).min(axis=1)
+                limits = is_bounding & (self.weights[:, i] > 0)
+                left = totals[limits] - states @ self.weights[limits].T
+                most = (left // self.weights[limits, i]).min(axis=1)
             choices = np.maximum(most + 1, 0)
             if choices.sum(dtype=float) > MAX_FAST_STATES:
-                raise LimitError(self.message(f"have more than {MAX_FAST_STATES:,} states", totals, {}))
+                cause = ", or counts that run away" if self.is_open[i] else ""
+                raise LimitError(
+                    self.message(f"have more than {MAX_FAST_STATES:,} states{cause}", totals, {})
+                )
             states = np.repeat(states, choices, axis=0)
             states[:, i] = np.arange(len(states)) - np.repeat(choices.cumsum() - choices, choices)
         # What is left of each total goes to its own species.
