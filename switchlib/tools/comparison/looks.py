@@ -104,7 +104,9 @@ class Looks:
         need = MORE_RUNS * last.events
         if last.obstacle or need > min(most, self.budget.left):
             return last.obstacle or self.budget.remedy(need)
-        closer = self._sample(subject, last.method, MORE_RUNS * last.runs, OVERRUN * need)
+        # Stages spend events too, which the last look's count leaves out.
+        least = FIRST_LOOK * self.question.max_events if subject.model.protocol else 0
+        closer = self._sample(subject, last.method, MORE_RUNS * last.runs, max(OVERRUN * need, least))
         if isinstance(closer, Missing):
             self.taken[subject, last.method] = last._replace(obstacle=closer.reason)
             return closer.reason
