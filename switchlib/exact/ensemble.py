@@ -16,6 +16,11 @@ class Ensemble(NamedTuple):
     columns: dict[str, Array]
     weights: Array
 
+    @classmethod
+    def of(cls, names: Sequence[str], rows: Array, weights: Array) -> "Ensemble":
+        """The first columns of `rows`, under these names."""
+        return cls(dict(zip(names, rows.T, strict=False)), weights)
+
     @property
     def size(self) -> int:
         return len(self.weights)

@@ -1,4 +1,4 @@
-"""The peaks of a distribution along an order parameter, and the valleys between them.
+"""Where the rate equations put a model's peaks, and those that a distribution has along an order parameter.
 
 Dimers and bursts favour some counts over their neighbours. So a dip is filled in before it can count as a
 valley, unless it is at least as wide as the steps that the order parameter takes.
@@ -13,10 +13,16 @@ import numpy as np
 from scipy import ndimage
 
 from switchlib.errors import BasinWarning
+from switchlib.exact.fixed_points import fixed_points
 from switchlib.models.expressions import names
 from switchlib.models.model import Array, Model
+from switchlib.models.network import Network
 from switchlib.models.transition import Transition
 from switchlib.reduction.elimination import ReducedModel
+
+STARTS = 40  # of the search for fixed points
+MAX_SPECIES = 100  # that search grows as the cube of their number
+BELOW_ZERO = 0.01  # rare immigration moves extinction's fixed point to just below 0, and leaves a peak
 
 CLEAR_VALLEY = 0.75  # of the lower peak's height, at most, for a switch
 ANY_VALLEY = 0.98  # the same, to spare the user's own transition a warning
@@ -26,6 +32,32 @@ TOOTH = 1e-3  # if each has this share of the greatest height
 EXACT_BINS = 2000
 SAMPLED_BINS = 100
 TYPICAL_STATES = 500  # from which the size of a step is taken
+
+
+class SteadyState(NamedTuple):
+    """An isolated fixed point of the rate equations."""
+
+    counts: Array  # of the full network's species
+    unstable: int  # directions: 0 if it is stable, and 1 at a pass
+    relaxation_time: float  # of the slowest disturbance
+
+    def in_terms_of(self, model: Model) -> Array:
+        """The values of the model's variables."""
+        return model.weights @ self.counts if isinstance(model, ReducedModel) else self.counts
+
+
+def steady_states(model: Model) -> list[SteadyState]:
+    """Those of the model's full network, the stable ones first. A large network is not searched."""
+    network = model.network if isinstance(model, ReducedModel) else model
+    if not isinstance(network, Network) or len(network.species) > MAX_SPECIES:
+        return []
+    points = fixed_points(network, STARTS, BELOW_ZERO)
+    found = [
+        SteadyState(counts, int(np.sum(growth > 0)), 1 / np.abs(growth).min(initial=np.inf))
+        for counts, growth, is_isolated in zip(*points, strict=True)
+        if is_isolated and growth.all()  # a centre holds no peak, and is no pass
+    ]
+    return sorted(found, key=lambda state: state.unstable)
 
 
 class Occupancy(NamedTuple):

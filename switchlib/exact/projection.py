@@ -3,38 +3,37 @@
 Jumps that leave the states kept lead to a sink. What remains is too low in every state, by no more in all
 than the sink holds, so the sink bounds the error (Munsky and Khammash, J. Chem. Phys. 124, 044104, 2006).
 
-`project` is the loop that grows the space for every question. `carry` asks for the distribution at given
-times. In the long run any sink would fill, so `convergence.py` has another way to judge those answers.
+`carry` does that for the distribution at given times, and `project` is the loop that grows its space. In the
+long run any sink would fill, so `stationary.py` gives the same loop another way to judge its answers.
 """
 
 from collections.abc import Callable
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from switchlib.exact.fit import too_large
 from switchlib.exact.growth import Step
-from switchlib.exact.markov.chain import Chain, Effort
+from switchlib.exact.markov.chain import Effort, reachable
 from switchlib.exact.markov.evolution import evolve
-from switchlib.exact.markov.graph import reachable
-from switchlib.exact.markov.occupation import Stalled
+from switchlib.exact.markov.multilevel import Stalled
 from switchlib.exact.space import Space
 from switchlib.labels import check_size
 from switchlib.models.model import Array
 
 # The *edge* is the largest weight of a state that has a jump cut off.
 FALL = 100  # of the edge, that a round aims for at least
-LEAST_FALL = 2  # for it to count as having fallen
+FAIR_FALL = 5  # a smaller one shows that the guesses at new states' weights were poor
 LOWEST_EDGE = 1e-250  # floats end soon after
-LEAST_GROWTH = 1.25  # of the number of states in a round,
-MOST_GROWTH = 3
-HEAD_START = 100  # beside so many more, since small spaces cost nothing
 
-LOOKS = 16  # at the distribution on its way, to see which states it passes through
+# Factors on the number of states in a round.
+LEAST_GROWTH = 1.03  # less is not worth another solution
+MOST_GROWTH = 3  # guesses that are too high must not fill the memory
+BLIND_GROWTH = 1.3  # all such rounds together cost about four times the last
+HEAD_START = 300  # states beside those, since small spaces cost nothing
+
 CHEAP_SPACE = 20_000  # beyond so many states,
 SLACK = 20  # so many times as much may be lost
 
-Answer = TypeVar("Answer")
 Report = Callable[[str], None]
 
 
@@ -46,50 +45,14 @@ class Limits(NamedTuple):
     max_stages: int = 10**6  # each takes milliseconds
 
 
-class Round(NamedTuple, Generic[Answer]):
+class Round(NamedTuple):
     """What a question makes of the states so far."""
 
-    answer: Answer
+    answer: Any
     is_enough: bool
-    weights: Array  # how much each state matters to the answer
-    light: float  # states that weigh less are not expected to matter
+    weights: Array  # how much each state matters to the answer: its probability, or how often runs visit it
+    light: float  # a state that weighs less is not expected to matter
     is_searching: bool = False  # for something that the weights do not show
-
-
-def project(
-    space: Space, solve: Callable[[Array], Round[Answer]], guess: Array, report: Report
-) -> Round[Answer]:
-    """Solve and grow by turns, until the states are enough or no more can be added.
-
-    `solve` is given a `guess` at the weights, and `report` a note on each round.
-    """
-    report(f"{len(space):,} states")
-    found = solve(guess)
-    earlier_edge = np.inf
-    while True:
-        size = len(space)
-        edge = found.weights[space.on_edge].max(initial=0)
-        if found.is_enough or size >= space.room or edge < LOWEST_EDGE:
-            return found
-
-        most = MOST_GROWTH * (size + HEAD_START)
-        if LEAST_GROWTH * most > space.room:  # the last step is no tiny one
-            most = space.room
-        threshold = min(edge / FALL, found.light)
-        is_creeping = edge > earlier_edge / LEAST_FALL
-        is_blind = is_creeping or found.is_searching
-        fewest = min(int(LEAST_GROWTH * size) + HEAD_START, most) if is_blind else size + 1
-        # While the edge stays heavy, guesses that dwindle to nothing must not stop the growth.
-        is_stuck = is_creeping and edge > FALL * found.light
-        guess = space.grow(found.weights, Step(threshold, fewest, most, LOWEST_EDGE * is_stuck))
-        if len(space) == size:
-            return found
-        earlier_edge = edge
-        report(f"{len(space):,} states")
-        try:
-            found = solve(guess)
-        except Stalled:  # the states fit in memory, but the work on them does not
-            return found._replace(weights=guess)
 
 
 class Carried(NamedTuple):
@@ -108,39 +71,75 @@ def carry(space: Space, start: Array, times: Array, accuracy: float, floor: floa
 
     The `accuracy` is relative for chances down to the `floor`. With a floor of 1 it is absolute.
     """
-    stops = np.union1d(times, np.linspace(0, times[-1], LOOKS + 1))
-    allowed = accuracy * floor
+    allowed = accuracy * floor  # in the sink
 
-    def solve(_guess: Array) -> Round[Carried]:
-        check_size(len(stops) * space.states.size)
+    def solve(_guess: Array) -> Round:
+        check_size(len(times) * space.states.size)
         first = np.pad(start, (0, len(space) - len(start)))
-        is_used = reachable(space.chain.jumps, first > 0)
+        is_used = reachable(space.chain.jumps, first > 0)  # a space may be left from an earlier stage
         chain = space.chain.part(is_used)
-        effort = Effort(accuracy, space.spare_memory, floor)
-        moving, stepping_error = evolve(chain, first[is_used], stops, effort)
-        lost = moving[-1, -1]  # the last column is the sink
+        moved = evolve(chain, first[is_used], times, Effort(accuracy, space.spare_memory, floor))
         probabilities = np.zeros((len(times), len(space)))
-        probabilities[:, is_used] = moving[np.searchsorted(stops, times), :-1]
-        carried = Carried(probabilities, lost, lost / floor + stepping_error)
+        probabilities[:, is_used] = moved.probabilities[:, :-1]
+        lost = moved.probabilities[-1, -1]  # the last column is the sink
         is_enough = lost <= allowed * (1 if len(space) < CHEAP_SPACE else SLACK)
 
-        # The loss falls about as fast as the edge.
-        weights = np.zeros(len(space))
-        weights[is_used] = _highest(chain, moving, stops, effort) + FALL * LOWEST_EDGE
-        edge = weights[space.on_edge].max(initial=0)
-        return Round(carried, is_enough, weights, light=0.1 * edge * allowed / max(lost, allowed))
+        # The loss is about proportional to the visits at the edge. Aim at a hundredth of what is allowed.
+        visits = np.zeros(len(space))
+        visits[is_used] = moved.time_spent[:-1] * chain.totals + FALL * LOWEST_EDGE
+        light = 0.01 * _edge(space, visits) * allowed / max(lost, allowed)
+        return Round(Carried(probabilities, lost, lost / floor + moved.error), is_enough, visits, light)
 
     found = project(space, solve, start, report)
     if not found.is_enough:
-        raise too_large(space, found.weights, found.answer.lost)
+        raise space.too_large(found.weights, found.answer.lost)
     return found.answer
 
 
-def _highest(chain: Chain, moving: Array, stops: Array, effort: Effort) -> Array:
-    """The most that each state holds. If most is in the sink by the first look, look sooner."""
-    first_look = stops[-1] / LOOKS
-    while moving[np.searchsorted(stops, first_look), -1] > moving[0].sum() / 2:
-        stops = np.linspace(0, first_look, LOOKS + 1)
-        moving, _ = evolve(chain, moving[0, :-1], stops, effort)
-        first_look /= LOOKS
-    return moving[:, :-1].max(axis=0)
+def project(space: Space, solve: Callable[[Array], Round], guess: Array, report: Report) -> Round:
+    """Solve and grow by turns, until the states are enough or no more can be added.
+
+    `solve` is given a `guess` at the weights, and `report` a note on each round.
+    """
+    found = solve(guess)
+    edge = np.inf
+    while not found.is_enough:
+        size = len(space)
+        earlier_edge = edge
+        edge = _edge(space, found.weights)
+        if size >= space.room or edge < LOWEST_EDGE:
+            break
+        guess = space.grow(found.weights, _next_step(space, found, edge, earlier_edge))
+        if len(space) == size:
+            break
+        report(f"{len(space):,} states")
+        try:
+            found = solve(guess)
+        except Stalled:  # the states fit in memory, but the work on them does not
+            return found._replace(weights=guess)
+    return found
+
+
+def _next_step(space: Space, found: Round, edge: float, earlier_edge: float) -> Step:
+    """How far to grow. The error falls about as fast as the edge, so the aim is a lighter edge.
+
+    `Space.grow` adds the successors of each state that is heavier than a threshold. It guesses their weights
+    from the flows into them, and goes on from those that are heavier too. It lowers the threshold while there
+    are fewer states than `fewest`, and stops at `most`.
+    """
+
+    def grown(factor: float, more: int = HEAD_START) -> int:
+        return int(min(factor * len(space) + more, space.room))
+
+    if edge < earlier_edge / FAIR_FALL and not found.is_searching:
+        # The last guesses were good, so go for the states that matter, and for no others.
+        return Step(min(found.light, edge / FALL), grown(LEAST_GROWTH, 1), grown(MOST_GROWTH), least=0.0)
+
+    # The guesses do not say how far to go, so add a fixed share, heaviest first. If the edge is still heavy,
+    # runs may have a long way to go, and the guesses must not dwindle to nothing along it.
+    least = LOWEST_EDGE if edge > FALL * found.light else 0.0
+    return Step(edge / FALL, fewest=grown(BLIND_GROWTH), most=grown(BLIND_GROWTH), least=least)
+
+
+def _edge(space: Space, weights: Array) -> float:
+    return weights[space.on_edge].max(initial=0)

@@ -12,14 +12,12 @@ import xarray as xr
 from scipy import sparse
 
 from switchlib.errors import LimitError
-from switchlib.exact.answers import Answers, Crossing
-from switchlib.exact.blas import one_blas_thread
-from switchlib.exact.convergence import stationary
 from switchlib.exact.ensemble import Ensemble, joined
-from switchlib.exact.markov.chain import Effort
+from switchlib.exact.markov.chain import TINY, Effort, one_blas_thread
 from switchlib.exact.markov.passage import committor
 from switchlib.exact.projection import Limits
 from switchlib.exact.sensitivity import sensitivities
+from switchlib.exact.stationary import Answers, stationary
 from switchlib.labels import binned, check_size, defined_values, labelled_array, labelled_dataset, provenance
 from switchlib.models.bursts import check_dropped_bursts
 from switchlib.models.checks import as_names
@@ -28,32 +26,19 @@ from switchlib.models.transition import Transition
 
 COMMITTOR_ACCURACY = 1e-8
 MEAN_ERROR = 1e-5  # is always allowed, or a smaller tolerance would bring no tail within reach
+LONGEST_TAIL = 1e4  # times what the edge holds of a mean, that may lie beyond it
 
 NO_TRANSITION = "This needs a transition: solve(model, Transition(order, a=..., b=...))."
-_NO_TIMES = "This needs times: solve(model, ..., times=[...])."
-_NO_BASIN_A = "This needs both basins. Give the transition an edge a= too, or use mean_first_passage_time."
-_NO_RATE = (
-    "There is no rate from A to B: the model never enters basin A, or can fall into a trap from "
-    "which B cannot be reached. Check the edges and the initial state, or use the committor."
-)
-
-_FAR_TAIL = (
-    "The mean of {!r} depends on states at the edge of those kept, or beyond. Solve with a smaller "
-    "tolerance, or give a transition that leads past the states that matter."
-)
+_NO_TIMES = "This needs times, as in solve(model, times=[...]) or solve(model, Transition(...), times=[...])."
 
 Part = TypeVar("Part")
 
 
-def _given(answer: Part | None, otherwise: str) -> Part:
-    if answer is None:
-        raise ValueError(otherwise)
-    return answer
-
-
-def _refuse(reason: str | None) -> None:
-    if reason:
-        raise LimitError(reason)
+def unless_refused(part: Part | Exception) -> Part:
+    """A part of a solution, which may have a refusal in its place."""
+    if isinstance(part, Exception):
+        raise copy.copy(part)  # or it would gather a traceback at every call
+    return part
 
 
 class Solution:
@@ -88,33 +73,27 @@ class Solution:
 
     @property
     def _answers(self) -> Answers:
-        if isinstance(self._found, Exception):
-            raise copy.copy(self._found)  # or it would gather a traceback at every call
-        return self._found
+        return unless_refused(self._found)
 
     @property
     def _spare_memory(self) -> float:
         return self._answers.spare_memory
 
     @property
-    def _crossing(self) -> Crossing:
-        return _given(self._answers.crossing, NO_TRANSITION)
+    def _crossing(self) -> Answers:
+        answers = self._answers
+        if not self.transition:
+            raise ValueError(NO_TRANSITION)
+        return answers
 
     @property
-    def _between_basins(self) -> Crossing:
+    def _between_basins(self) -> Answers:
+        answers = self._crossing
         if self.transition and self.transition.a is None:
-            raise ValueError(_NO_BASIN_A)
-        return self._crossing
-
-    @property
-    def _flipping(self) -> Crossing:
-        """The rate depends on how runs come back from B, which only the long run shows."""
-        crossing = self._between_basins
-        if reason := self._answers.no_long_run:
-            raise LimitError(f"A rate needs the long run; mean_first_passage_time does not. {reason}")
-        if crossing.restarts or crossing.rate is None:
-            _refuse(self._answers.no_passage_time)
-        return crossing
+            raise ValueError(
+                "This needs both basins. Give the transition an edge a= too, or use mean_first_passage_time."
+            )
+        return answers
 
     @property
     def rate(self) -> float:
@@ -122,7 +101,8 @@ class Solution:
 
         If B is never left, the process is taken to restart from the initial state on reaching it.
         """
-        rate = _given(self._flipping.rate, _NO_RATE)
+        _ = self.last_in_a  # which is refused whenever the rate is
+        rate = self._answers.rate
         if rate:
             check_dropped_bursts(self.model, self.states, 1 / rate, self._limits.tolerance)
         return rate
@@ -130,16 +110,18 @@ class Solution:
     @property
     def mean_first_passage_time(self) -> float:
         """The mean time from the initial state to B; infinite if it may never get there."""
-        _refuse(self._answers.no_passage_time)
-        wait = self._crossing.passage.mean_time
+        if reason := self._crossing.no_passage_time:
+            raise LimitError(reason)
+        wait = self._answers.passage.mean_time
         check_dropped_bursts(self.model, self.states, wait, self._limits.tolerance)
         return wait
 
     @property
     def probabilities(self) -> Array:
         """The probability of each state in the long run, from the initial state."""
-        _refuse(self._answers.no_long_run)
-        return _given(self._answers.long_run, "The long run was not asked for.").probabilities
+        if reason := self._answers.no_long_run:
+            raise LimitError(reason)
+        return self._answers.long_run.probabilities
 
     @property
     def last_in_a(self) -> Array:
@@ -147,7 +129,17 @@ class Solution:
 
         Times the committor, it is the probability of being in a state while on the way from A to B.
         """
-        return _given(self._flipping.last_in_a, _NO_RATE)
+        answers = self._between_basins
+        if reason := answers.no_long_run:  # only that shows how runs come back from B
+            raise LimitError(f"A rate needs the long run; mean_first_passage_time does not. {reason}")
+        if answers.restarts and answers.no_passage_time:
+            raise LimitError(answers.no_passage_time)
+        if answers.last_in_a is None:
+            raise ValueError(
+                "There is no rate from A to B: the model never enters basin A, or can fall into a trap from "
+                "which B cannot be reached. Check the edges and the initial state, or use the committor."
+            )
+        return answers.last_in_a
 
     @cached_property
     def committor(self) -> Array:
@@ -155,10 +147,10 @@ class Solution:
 
         `error` does not cover it in the least likely states, at the edge of the truncation.
         """
-        crossing = self._between_basins
-        effort = Effort(COMMITTOR_ACCURACY, self._spare_memory)
-        with one_blas_thread:
-            return committor(self._answers.chain, crossing.in_a, crossing.in_b, effort)
+        answers = self._between_basins
+        effort = Effort(COMMITTOR_ACCURACY, answers.spare_memory)
+        with one_blas_thread():
+            return committor(answers.chain, answers.in_a, answers.in_b, effort)
 
     @property
     def reactive_current(self) -> sparse.csr_array:
@@ -189,7 +181,7 @@ class Solution:
     @property
     def survival(self) -> xr.DataArray:
         """The chance of not yet having reached B, at each of the times. It is 1 less `arrival`."""
-        raise ValueError(_NO_TIMES if self.transition else NO_TRANSITION)
+        raise ValueError(_NO_TIMES)
 
     @property
     def arrival(self) -> xr.DataArray:
@@ -197,7 +189,7 @@ class Solution:
 
         ``attrs["error"]`` is relative. A chance under 1e-100 is given as 0.
         """
-        raise ValueError(_NO_TIMES if self.transition else NO_TRANSITION)
+        raise ValueError(_NO_TIMES)
 
     def relaxation(self, *expressions: str) -> xr.DataArray:
         """Like `distribution`, but at each of the times, starting from the initial state or from `start`."""
@@ -205,8 +197,8 @@ class Solution:
 
     def distribution(self, *expressions: str) -> xr.DataArray:
         """The stationary distribution of an expression, or the joint one of several."""
-        columns = dict(zip(self.model.variables, self.states.T, strict=True))
-        return self._binned(expressions, [Ensemble(columns, self.probabilities)], [0]).isel(time=0, drop=True)
+        table = Ensemble.of(self.model.variables, self.states, self.probabilities)
+        return self._binned(expressions, [table], [0]).isel(time=0, drop=True)
 
     def mean(self, expression: str) -> float:
         """The stationary mean of an expression. On a reduced model it may name fast species too.
@@ -222,14 +214,27 @@ class Solution:
                 f"{expression!r} is undefined in some states. Define it with where(X, Y / X, 0)."
             )
         values = np.where(np.isfinite(values), values, 0)  # in states that runs only pass through
+        mean = float(probabilities @ values)
+
+        # The error is what the edge holds of the mean, times how far it lately moved for each unit of that.
+        error = answers.at_edge @ np.abs(values)
+        if answers.reference:
+            earlier, at_edge = answers.reference
+            known = values[: len(earlier)]
+            moved = abs(mean - earlier @ known)
+            fall = max(at_edge @ np.abs(known) - error, moved / LONGEST_TAIL, TINY)
+            error *= max(moved / fall, 1)
         if size := probabilities @ np.abs(values):
-            is_beyond = answers.error_of_mean(values) > max(self._limits.tolerance, MEAN_ERROR) * size
+            is_beyond = error > max(self._limits.tolerance, MEAN_ERROR) * size
         else:  # a count that is never made is 0, but a formula may turn on further out
             is_unseen = expression not in self.model.outputs and not values[~answers.on_edge].any()
             is_beyond = is_unseen and answers.at_edge.any()
         if is_beyond:
-            raise LimitError(_FAR_TAIL.format(expression))
-        return float(probabilities @ values)
+            raise LimitError(
+                f"The mean of {expression!r} depends on states at the edge of those kept, or beyond. Solve "
+                "with a smaller tolerance, or give a transition that leads past the states that matter."
+            )
+        return mean
 
     def sensitivity(
         self,
@@ -268,7 +273,7 @@ class Solution:
         >>> print(f"{exact.sensitivity('rate', by='reaction').sum():.4f}")
         1.0000
         """
-        values, error = sensitivities(self, of=of, mean=mean, by=by, parameters=parameters)
+        values, error = sensitivities(self, of, mean, by, parameters)
         attrs = self._attrs() | {"of": of or f"mean of {mean}", "error": error}
         names = np.array(list(values), str)
         return labelled_array("sensitivity", np.array(list(values.values())), {by: names}, attrs)
@@ -295,10 +300,9 @@ class Solution:
         grid, axes = binned(expressions, values, weights, layers, len(sizes))
         return labelled_array("probability", grid, {"time": times}, self._attrs(), axes=axes)
 
-    def _last_columns(self) -> tuple[dict[str, Array], Array]:
+    def _last_columns(self) -> Ensemble:
         """For `start=`: the variables, and their chances at the last of the times or else in the long run."""
-        chances = self.probabilities
-        return dict(zip(self.model.variables, self.states[chances > 0].T, strict=True)), chances[chances > 0]
+        return Ensemble.of(self.model.variables, self.states, self.probabilities).take(self.probabilities > 0)
 
     def _attrs(self) -> dict[str, Any]:
         attrs = provenance(self.model, states=len(self.states), error=self.error)

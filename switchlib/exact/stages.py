@@ -1,22 +1,24 @@
 """Carry a distribution through a whole protocol: fire the events of an instant, cross a stage, and so on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from switchlib.errors import LimitError
 from switchlib.exact.ensemble import Ensemble
 from switchlib.exact.firing import NEGLIGIBLE, Firing, condition_column
+from switchlib.exact.growth import Step
 from switchlib.exact.projection import Limits, Report, carry
-from switchlib.exact.stage_space import ARRIVED, StageSpace, entered, remembering
-from switchlib.models.expressions import Tree, names
+from switchlib.exact.space import Space
+from switchlib.models.expressions import Call, Tree, join, names
 from switchlib.models.model import Array, Model
 from switchlib.models.protocol import TIME, Protocol
 from switchlib.models.rules import Rule
 from switchlib.models.start import Start
-from switchlib.models.state_set import find_all, set_of
+from switchlib.models.state_set import StateSet, find_all, set_of
 from switchlib.models.switching import ROUNDING, VariesSmoothly, switching_moments
 
 ON_TRUST = 10_000  # stages, about a minute's worth, that are crossed in the hope that a dense train ends
@@ -24,81 +26,80 @@ MARGIN = 0.02  # of the tolerance; tails are cheap to keep, and means feel what 
 ATTAINABLE = 1e-5  # rounding may leave so much error over many stages, whatever the tolerance
 KEPT_SPACES = 3  # so that a protocol that comes back to its settings finds their states again
 
+ARRIVED = "at the goal"  # the slot of a state in which runs end
+ORIGIN = "came from"
+
 
 class Uncountable(ValueError):
     """A protocol puts a continuous random number into the state."""
 
 
-class Snapshots(NamedTuple):
-    """At each time, the runs that are short of the goal, and the chance of having `arrived` there.
+class Snapshot(NamedTuple):
+    """The runs that are short of the goal at one time, and the chance of having `arrived` there."""
 
-    The `error` is as in `Carried`.
-    """
-
-    ensembles: list[Ensemble]
-    arrived: list[float]
-    error: float
+    ensemble: Ensemble
+    arrived: float
+    error: float  # as in `Carried`
 
 
 def carry_through(
-    model: Model,
-    start: Start,
-    times: Array,
-    limits: Limits,
-    report: Report,
-    goal: Tree = 0.0,
-    floor: float = 1.0,
-) -> Snapshots:
+    model: Model, start: Start, times: Array, limits: Limits, report: Report, goal: Tree, floor: float
+) -> Iterator[Snapshot]:
     """Follow the runs to each of the `times`, or to the `goal`. Chances count down to the `floor`."""
+    last_time = times[-1]
     written = model.protocol or Protocol.of_one_stage(model.jumps)
     protocol = written.ready(goal)
-    protocol.check_periods(times[-1], limits.max_stages, "Use a longer period, or simulate.")
-    protocol = remembering(_countable(protocol, written.rules))
-    remembered = [*protocol.columns, *map(condition_column, range(len(protocol.rules)))]
+    protocol.check_periods(last_time, limits.max_stages, "Use a longer period, or simulate.")
+    protocol = _remembering(_countable(protocol, written.rules))
     variables = protocol.jumps.variables
+
+    ensemble = Ensemble.of(protocol.columns, *start).merged()
+    for number, rule in enumerate(protocol.rules):
+        holds = ensemble.value(0.0 if rule.is_armed_at_start else rule.condition, {TIME: 0.0})
+        ensemble = ensemble.having({condition_column(number): holds})
+    remembered = list(ensemble.columns)
     kept: dict[bytes, Array] = {}  # the states of the last few stages, by the slots with which they began
-    ensemble = _at_start(protocol, start)
-    found: list[Ensemble] = []
-    arrivals: list[float] = []
     batch = min(ON_TRUST, limits.max_stages)
     marked = 0.0  # when this batch of stages began
     now = arrived = error = 0.0
     stages = 0
-    while True:
+    while len(times):
         # The instant: its events, and the times that fall on it.
-        ensemble = Firing(protocol, now, limits.max_memory, floor).fire_all(ensemble)
+        ensemble = Firing(protocol, now, limits.max_memory, floor).fire_all(ensemble.only(remembered))
         is_there = ensemble.value(protocol.goal, {TIME: now}) != 0
         arrived += ensemble.weights[is_there].sum()
         ensemble = ensemble.take(~is_there)
-        is_over = ensemble.weights.sum() < NEGLIGIBLE
-        due = np.count_nonzero(is_over | (times[len(found) :] <= now * (1 + ROUNDING)))
-        found += [ensemble.only(protocol.columns)] * due
-        arrivals += [arrived] * due
-        if len(found) == len(times):
-            return Snapshots(found, arrivals, error)
+        is_due = (times <= now * (1 + ROUNDING)) | (ensemble.weights.sum() < NEGLIGIBLE)
+        yield from [Snapshot(ensemble.only(protocol.columns), arrived, error)] * is_due.sum()
+        if is_due.all():
+            return
         ensemble = Firing(protocol, now, limits.max_memory, floor, just_after=True).fire_all(ensemble)
 
         # The stage that follows: how long it lasts, and how much it may lose.
-        inside, end = protocol.stage_after(now, ensemble.columns)
         if stages and stages % batch == 0:
-            _check_pace(batch, marked, now, times[-1], limits.max_stages)
+            if batch * (last_time - now) > limits.max_stages * (now - marked):
+                raise LimitError(
+                    f"It took {batch:,} stages to get from time {marked:.6g} to {now:.6g}, so time "
+                    f"{last_time:g} is out of reach. Use longer pulses or earlier times, or put their mean "
+                    "in their place. If the train ends, solve up to its end, and go on with start=."
+                )
             marked = now
-        ahead = times[len(found) :]
-        within = ahead[ahead < end * (1 - ROUNDING)]
-        stop = end if len(within) < len(ahead) else times[-1]
         stages += 1
+        inside, end = protocol.stage_after(now, ensemble.columns)
+        within, times = np.split(times[~is_due], [np.searchsorted(times[~is_due], end * (1 - ROUNDING))])
+        stop = end if len(times) else last_time
         # Over all the stages, each of the two shares adds up to at most 1.
-        shares = (stop - now) / max(times[-1], stop) + 1 / (stages * (stages + 1))
+        shares = (stop - now) / max(last_time, stop) + 1 / (stages * (stages + 1))
         accuracy = MARGIN * limits.tolerance * shares
         stage_floor = floor * ensemble.weights.sum()
-        ensemble = entered(protocol, inside, ensemble.pruned(accuracy * stage_floor / 2))
+        ensemble = _entered(protocol, inside, ensemble.pruned(accuracy * stage_floor / 2))
 
         # Cross it, beginning with the states of the last stage that was like it.
         rows = ensemble.rows(variables)
         key = rows[ensemble.weights.argmax(), len(model.variables) :].tobytes()
         first = np.vstack([kept.pop(key, rows[:0]), rows])
         space = StageSpace(model, Firing(protocol, inside, limits.max_memory, floor), first)
-        weights = np.bincount(find_all(set_of(space.states), rows), ensemble.weights)
+        weights = np.bincount(find_all(set_of(first), rows), ensemble.weights)
         carried = carry(space, weights, np.append(within, stop) - now, accuracy, stage_floor, report)
         error += carried.error + accuracy / 2
         if error > limits.tolerance + ATTAINABLE:
@@ -108,33 +109,15 @@ def carry_through(
             )
         is_there = space.states[:, variables.index(ARRIVED)] != 0
         *meanwhile, arrived = arrived + carried.probabilities @ is_there
-        *later, ensemble = [space.ensemble(row).take(~is_there & (row > 0)) for row in carried.probabilities]
-        found += [each.only(protocol.columns) for each in later]
-        arrivals += meanwhile
-        if len(found) == len(times):
-            return Snapshots(found, arrivals, error)
+        *later, ensemble = [
+            Ensemble.of(variables, space.states, row).take(~is_there & (row > 0))
+            for row in carried.probabilities
+        ]
+        for each, chance in zip(later, meanwhile, strict=True):
+            yield Snapshot(each.only(protocol.columns), chance, error)
         if len(space) < min(2 * ensemble.size, space.room / KEPT_SPACES):  # most of it is still in use
             kept = dict([*kept.items(), (key, space.states)][-KEPT_SPACES:])
-        ensemble = ensemble.only(remembered)
         now = end
-
-
-def _check_pace(stages: int, since: float, now: float, last_time: float, max_stages: int) -> None:
-    """Refuse pulses or events that come so thickly that they would need too many stages."""
-    if stages * (last_time - now) > max_stages * (now - since):
-        raise LimitError(
-            f"It took {stages:,} stages to get from time {since:.6g} to {now:.6g}, so time {last_time:g} is "
-            "out of reach. Use longer pulses or earlier times, or put their mean in their place. If the "
-            "train ends, solve up to its end, and go on from there with start=."
-        )
-
-
-def _at_start(protocol: Protocol, start: Start) -> Ensemble:
-    ensemble = Ensemble(dict(zip(protocol.columns, start.rows.T, strict=True)), start.chances).merged()
-    before = [0.0 if rule.is_armed_at_start else rule.condition for rule in protocol.rules]
-    return ensemble.having(
-        {condition_column(number): ensemble.value(tree, {TIME: 0.0}) for number, tree in enumerate(before)}
-    )
 
 
 def _countable(protocol: Protocol, rules: Sequence[Rule]) -> Protocol:
@@ -147,25 +130,103 @@ def _countable(protocol: Protocol, rules: Sequence[Rule]) -> Protocol:
     while more := [r for r in rules if r not in random and changing.intersection(names(r.condition))]:
         random += more
         changing.update(target for rule in more for target in rule.assignments)
+    fixed = {TIME, *protocol.columns} - changing
+    timed = {name for moment in protocol.moments for name in names(moment)}
     moments = list(protocol.moments)
     for rule in random:
         try:
             own = [moment for tree in rule.formulas for moment in switching_moments(tree)]
+            if timed.intersection(rule.assignments) or not all(map(fixed.issuperset, map(names, own))):
+                raise VariesSmoothly
         except VariesSmoothly:
-            raise _uncountable(rule) from None
-        fixed = {TIME, *protocol.columns} - changing
-        if not all(fixed.issuperset(names(moment)) for moment in own):
-            raise _uncountable(rule)
+            raise Uncountable(
+                f"Event {rule.event.name!r} fires at a random time, and stores that time or moves a later "
+                "moment. The master equation cannot follow that. Use simulate."
+            ) from None
         moments += own
-    in_moments = {name for moment in protocol.moments for name in names(moment)}
-    for rule in random:
-        if in_moments.intersection(rule.assignments):
-            raise _uncountable(rule)
     return replace(protocol, moments=tuple(dict.fromkeys(moments)))
 
 
-def _uncountable(rule: Rule) -> Uncountable:
-    return Uncountable(
-        f"Event {rule.event.name!r} fires at a random time, and stores that time or moves a later "
-        "moment. The master equation cannot follow that. Use simulate."
+def _remembering(protocol: Protocol) -> Protocol:
+    """A protocol whose slots hold all that a run remembers. Nothing reacts once a condition has changed."""
+    conditions = {condition_column(number): rule.condition for number, rule in enumerate(protocol.rules)}
+    slots: dict[str, Tree] = (
+        {name: name for name in protocol.settings} | conditions | {ARRIVED: protocol.goal}
     )
+    unchanged: list[Tree] = [
+        Call("==", (protocol.with_slots(condition, slots), name))
+        for name, condition in conditions.items()
+        if protocol.reads_reacting(condition)
+    ]
+    if protocol.goal != 0.0:
+        unchanged.append(Call("not", (protocol.with_slots(protocol.goal, slots),)))
+    protocol = replace(protocol.widened(slots), watch=join("and", unchanged) if unchanged else 1.0)
+    laws = [Call("where", (protocol.watch, law, 0.0)) if unchanged else law for law in protocol.jumps.laws]
+    return replace(protocol, jumps=replace(protocol.jumps, laws=tuple(laws)))
+
+
+def _entered(protocol: Protocol, inside: float, ensemble: Ensemble) -> Ensemble:
+    """An ensemble with the slots that it has in the stage around the time `inside`."""
+    slots = {name: ensemble.value(tree, {TIME: inside}) for name, tree in protocol.slots.items()}
+    for name, values in slots.items():
+        if np.isnan(values).any():
+            raise protocol.undefined(name, inside)
+    return ensemble.having(slots)
+
+
+class StageSpace(Space):
+    """The states of one stage, of a protocol that is `_remembering`. The `firing` is at any time inside it.
+
+    A state in which a condition has just changed lasts no time: what jumps into it goes on to where the
+    events lead.
+    """
+
+    def __init__(self, model: Model, firing: Firing, first: Array) -> None:
+        self.firing = firing
+        super().__init__(model, firing.protocol.jumps, firing.max_memory, first)
+
+    def grow(self, weights: Array, step: Step) -> Array:
+        """Add states past the edge, and past the events, by turns."""
+        while True:
+            size = len(self)
+            weights = super().grow(weights, step)
+            weights = self._add_outcomes(weights, step)
+            if len(self) >= step.fewest or len(self) == size:
+                return weights
+
+    def _add_outcomes(self, weights: Array, step: Step) -> Array:
+        """Add the heaviest states that events lead to. Returns the `weights` with guesses for them."""
+        lacking = self._lacking
+        if not lacking.size:
+            return weights
+        totals = self._plain.totals
+        arriving = (weights / np.where(totals > 0, totals, 1)) @ self._plain.jumps
+        guesses = lacking.weights * arriving[lacking.columns[ORIGIN].astype(int)]
+        lacking = Ensemble(lacking.only(self.jumps.variables).columns, guesses).merged()
+        count = min(np.count_nonzero(lacking.weights), step.most, int(self.room) - len(self))
+        heaviest = lacking.take(np.argsort(-lacking.weights)[:count])
+        self._take(np.vstack([self.states, heaviest.rows(self.jumps.variables)]))
+        return np.append(weights, heaviest.weights.clip(step.least))
+
+    def _link(self, known: StateSet, weights: Array) -> None:
+        """Lead the jumps past the states that last no time, and note which states are lacking for that."""
+        super()._link(known, weights)
+        plain = self._plain = self.chain
+        firing = self.firing
+        states = Ensemble.of(self.jumps.variables, self.states, np.ones(len(self)))
+        is_fleeting = (states.value(firing.protocol.watch, {}) == 0) & (states.columns[ARRIVED] == 0)
+        self._lacking = fleeting = states.having({ORIGIN: np.arange(len(self))}).take(is_fleeting)
+        if not fleeting.size:
+            return
+        targets = _entered(firing.protocol, firing.now, firing.fire_all(fleeting))
+        numbers = find_all(known, targets.rows(self.jumps.variables))
+        origins = targets.columns[ORIGIN].astype(int)
+        is_known = numbers >= 0
+        entries = targets.weights[is_known], (origins[is_known], numbers[is_known])
+        onward = sparse.csr_array(entries, plain.jumps.shape)
+        jumps = plain.jumps @ (onward + sparse.diags_array(1.0 * ~is_fleeting))
+        jumps = (jumps - sparse.diags_array(jumps.diagonal())).tocsr()  # a reset may lead straight back
+        jumps.eliminate_zeros()
+        unknown = np.bincount(origins[~is_known], targets.weights[~is_known], len(self))
+        self.chain = plain._replace(jumps=jumps, exits=plain.exits + plain.jumps @ unknown)
+        self._lacking = targets.take(~is_known)

@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 from support import SIGMAS, network, slow_except
 
 import switchlib as sl
-from switchlib.exact import convergence, projection
-from switchlib.exact.markov import occupation
+from switchlib.exact import projection, stationary
+from switchlib.exact.markov import multilevel
 
 EXAMPLES = int(os.environ.get("SWITCHLIB_EXAMPLES", 12))
 FEW = 3  # the true error may be this many times the reported one
@@ -128,11 +128,15 @@ KINDS = [many_end_states, several_classes, one_way_steps, unbounded_counts, runa
 def solve_small(model, transition, rng, **options):
     """Start from a handful of states, and let the space stop as soon as its error allows."""
     readiness = {"READY_EDGE": 0.1, "LOOSEST": 1} if rng.random() < 0.5 else {}
-    iteration = {"FEWEST_CYCLES": 0, "CYCLE_COST": 1e-6} if rng.random() < 0.5 else {"FEWEST_CYCLES": 10}
+    iteration = (
+        {"FEWEST_CYCLES": 0, "CYCLE_COST": 1e-6}
+        if rng.random() < 0.5
+        else {"FEWEST_CYCLES": multilevel.FEWEST_CYCLES}
+    )
     with (
         mock.patch.multiple(projection, HEAD_START=1),
-        mock.patch.multiple(convergence, SMALL_SPACE=0, **readiness),
-        mock.patch.multiple(occupation, **iteration),
+        mock.patch.multiple(stationary, SMALL_SPACE=0, **readiness),
+        mock.patch.multiple(multilevel, **iteration),
         warnings.catch_warnings(action="ignore", category=sl.BasinWarning),
     ):
         return sl.solve(model, transition, max_memory=3e6, **options)

@@ -15,8 +15,8 @@ from support import birth_death_passage, network
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import switchlib as sl
-from switchlib.exact import convergence
-from switchlib.exact.markov import occupation
+from switchlib.exact import stationary
+from switchlib.exact.markov import multilevel
 
 BRANCHING = ["X -> 2 X; 2*X", "X -> ; X"]
 
@@ -186,14 +186,14 @@ def test_a_rate_of_1e_minus_100_keeps_its_precision_in_two_variables():
 
 
 def test_iteration_is_not_fooled_by_a_slow_conversion(monkeypatch):
-    monkeypatch.setattr(occupation, "CYCLE_COST", 1e-9)  # so that it never gives way to elimination
+    monkeypatch.setattr(multilevel, "CYCLE_COST", 1e-9)  # so that it never gives way to elimination
     lines = ["G -> H; 1e-12*G*X", "H -> G; 1e-12*H", *poisson("XYZ", 3)]
     assert sl.solve(network(*lines, initial={"G": 1})).mean("H") == pytest.approx(0.75, rel=1e-5)
 
 
 def test_elimination_takes_over_where_iteration_stalls(monkeypatch):
-    monkeypatch.setattr(occupation, "CYCLE_COST", 1e-9)
-    monkeypatch.setattr(occupation, "iterate", lambda *_: iter(()))
+    monkeypatch.setattr(multilevel, "CYCLE_COST", 1e-9)
+    monkeypatch.setattr(multilevel, "accelerated", lambda *_: iter(()))
     found = sl.solve(network(*poisson("XY", 20))).distribution("X").loc[:40]
     assert found.values == pytest.approx(stats.poisson.pmf(range(41), 20), abs=1e-9)
     with pytest.raises(sl.LimitError, match="max_memory"):
@@ -262,7 +262,7 @@ def test_a_wide_network_is_refused_within_max_memory():
 
 
 def test_overlapping_calls_leave_the_blas_threads_as_they_were(monkeypatch):
-    first_is_in, second_is_in, project = threading.Event(), threading.Event(), convergence.project
+    first_is_in, second_is_in, project = threading.Event(), threading.Event(), stationary.project
     first = threading.Thread(target=sl.solve, args=[network(*poisson("X", 5))])
 
     def overlapping(*arguments):  # the first call to come is the first to go
@@ -274,7 +274,7 @@ def test_overlapping_calls_leave_the_blas_threads_as_they_were(monkeypatch):
             first.join()
         return project(*arguments)
 
-    monkeypatch.setattr(convergence, "project", overlapping)
+    monkeypatch.setattr(stationary, "project", overlapping)
     with threadpool_limits(2):
         before = [pool["num_threads"] for pool in threadpool_info()]
         first.start()

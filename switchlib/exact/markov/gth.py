@@ -1,189 +1,180 @@
 """Gaussian elimination without subtraction, on a sparse chain.
 
-States are removed one at a time, and the jumps through each are added to the direct jumps
-between its neighbours. Taking a state's total rate as the *sum* of what remains, as Grassmann,
-Taksar and Heyman proposed, leaves nothing to cancel: every result has full relative precision,
-however small it is. The states go block by block, each block in a dense table of its own.
+States are removed one at a time, and the jumps through each are added to the direct jumps between its
+neighbours. Taking a state's total rate as the *sum* of what remains, as Grassmann, Taksar and Heyman
+proposed, leaves nothing to cancel: every result has full relative precision, however small it is.
+
+Removing a state links all its neighbours, and a careless order soon links everything. So the states with
+the fewest links go first (minimum degree).
 """
 
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import spilu
 
-from switchlib.exact.markov.dissection import Dissection, owners
-from switchlib.jit import inner, kernel
+from switchlib.compiled import kernel
 from switchlib.models.state_set import Array
 
-PANEL = 48  # states whose effect on the rest of a table is added in one matrix product
+BYTES_PER_LINK = 24  # a rate and the number of a state, in each direction
 
 
-class Cost(NamedTuple):
-    """What an elimination takes."""
+class Plan(NamedTuple):
+    """The links that elimination makes, between states that are numbered by their place in the `order`.
 
-    multiplications: float
-    memory: float  # bytes
+    State i is linked to ``earlier[earlier_starts[i] : earlier_starts[i + 1]]``, and likewise to later ones.
+    """
+
+    order: Array
+    place: Array  # of each state in that order
+    earlier_starts: Array
+    earlier: Array
+    later_starts: Array
+    later: Array
 
 
 class Factors(NamedTuple):
-    """Each state, as it was when it was eliminated.
+    """Each state, as it was when it was eliminated."""
 
-    `totals` is its total rate. For each later state of its front in turn, `onward` has the chance of
-    jumping there, and `inward` the rate of jumps from there.
-    """
-
-    totals: Array
-    onward: Array
-    inward: Array
+    totals: Array  # its total rate
+    inward: Array  # for each link in `Plan.earlier`, the rate of jumps to that earlier state
+    onward: Array  # for each in `Plan.later`, the chance of jumping to that later one
 
 
-class _Jumps(NamedTuple):
-    """Between states that are numbered in the order of their elimination."""
+def plan_for(jumps: sparse.sparray, memory: float = np.inf) -> Plan | None:
+    """A plan for any rates with the pattern of `jumps`, or None if it takes more bytes than `memory`."""
+    pattern = jumps.astype(bool).tocsr()
+    links = pattern + pattern.T
+    # SciPy gives the order only with a factorisation, so ask for one that drops every entry.
+    diagonal = sparse.eye_array(links.shape[0]) * 1e9
+    options = {"ColPerm": "MMD_AT_PLUS_A", "SymmetricMode": True, "PanelSize": 1, "Relax": 1}
+    place = spilu((diagonal + links).tocsc(), drop_tol=1, fill_factor=1, options=options).perm_c.copy()
+    order = np.argsort(place)
+    links = links[order][:, order]
 
-    origins: Array
-    targets: Array
-    rates: Array
+    most = min(int(min(memory, 1e12)) // BYTES_PER_LINK, 2**31 - 1)
+    starts = np.zeros_like(links.indptr)
+    count = _fill_in(links.indptr, links.indices, most, starts, starts[:0])
+    if count > most:
+        return None
+    found = np.empty(count, starts.dtype)
+    _fill_in(links.indptr, links.indices, most, starts, found)
+    later = sparse.csr_array((np.ones(count, bool), found, starts), links.shape).tocsc()
+    earlier = later.tocsr()  # each conversion sorts
+    return Plan(order, place, earlier.indptr, earlier.indices, later.indptr, later.indices)
 
 
-def cost(plan: Dissection) -> Cost:
-    """The cost of `eliminate`, known before it starts."""
-    front = np.diff(plan.offsets).astype(float)
-    border = front - np.diff(plan.starts)
-    tables = 4 * front.max() ** 2  # the one in hand, and those that wait to be added to another
-    return Cost(np.sum(front**3 - border**3) / 3, 8 * (np.sum(front**2 - border**2) + tables))
+def cost(plan: Plan | None) -> SimpleNamespace:
+    """The `multiplications` that `eliminate` takes."""
+    return SimpleNamespace(multiplications=np.sum(np.diff(plan.later_starts) ** 2.0) if plan else np.inf)
 
 
-def eliminate(jumps: sparse.sparray, exits: Array, plan: Dissection) -> Factors:
+def eliminate(jumps: sparse.sparray, exits: Array, plan: Plan) -> Factors:
     """Eliminate a chain with rates `jumps` between its states, and `exits` out of it."""
-    entries = jumps.tocoo()
-    position = np.argsort(plan.order)
-    listed = _Jumps(position[entries.row], position[entries.col], entries.data)
-    front = np.diff(plan.offsets)
-    border = front - np.diff(plan.starts)
-    pairs = np.sum(front * (front - 1) - border * (border - 1)) // 2  # of a state and a later one
-    factors = Factors(np.empty(len(exits)), np.empty(pairs), np.empty(pairs))
-    _eliminate(plan, owners(plan.starts), listed, exits[plan.order], factors)
+    rows = jumps.tocsr()
+    factors = Factors(np.zeros(len(exits)), *np.empty((2, len(plan.later))))
+    scratch = np.zeros((2, len(exits)))
+    _eliminate(plan, factors, rows.indptr, plan.place[rows.indices], rows.data, exits[plan.order], *scratch)
     return factors
 
 
-def substitute(factors: Factors, plan: Dissection, source: Array) -> Array:
+def substitute(factors: Factors, plan: Plan, source: Array) -> Array:
     """The mean time spent in each state before exit, if `source` is the chance of starting there."""
-    times = np.empty(len(source))
-    times[plan.order] = _substitute(factors, plan, source[plan.order].astype(float))
-    return times
-
-
-@inner
-def _add_scaled(target: Array, scale: float, values: Array) -> None:
-    for i in range(len(values)):
-        target[i] += scale * values[i]
+    times = source[plan.order].astype(float)
+    _substitute(plan, factors, times)
+    return times[plan.place]
 
 
 @kernel
-def _eliminate_dense(table: Array, count: int) -> None:
-    """Eliminate the first `count` states of a table of rates, whose last column holds the exits.
+def _fill_in(pointers: Array, neighbours: Array, most: int, starts: Array, earlier: Array) -> int:
+    """Count the links to `earlier` states, up to about `most`. List them too, if there is room.
 
-    Row k ends up with its total rate on the diagonal, and its chances to the right of that.
+    A state that goes hands its links on to its *heir*, the first later state that it is linked to.
     """
-    size = len(table)
-    for low in range(0, count, PANEL):
-        high = min(low + PANEL, count)
-        for k in range(low, high):
-            chances = table[k, k + 1 :]
-            total = table[k, k] = chances.sum()
-            for j in range(len(chances)):
-                chances[j] /= total
-            for i in range(k + 1, size):
-                if table[i, k]:
-                    _add_scaled(table[i, k + 1 :], table[i, k], chances[: size if i < high else high - k - 1])
-        if high < size:
-            detours = np.dot(table[high:, low:high].copy(), table[low:high, high:].copy())
-            for i in range(high, size):
-                _add_scaled(table[i, high:], 1.0, detours[i - high])
+    heirs = np.zeros(len(starts), np.int64)  # 0 for none yet
+    last_seen = np.zeros(len(starts), np.int64)
+    count = 0
+    for state in range(len(starts) - 1):
+        for link in range(pointers[state], pointers[state + 1]):
+            other = np.int64(neighbours[link])
+            while other < state and last_seen[other] != state:
+                last_seen[other] = state
+                if count < len(earlier):
+                    earlier[count] = other
+                count += 1
+                if not heirs[other]:
+                    heirs[other] = state
+                other = heirs[other]
+        if count > most:
+            break
+        starts[state + 1] = count
+    return count
 
 
 @kernel
-def _front(plan: Dissection, block: int) -> Array:
-    return plan.fronts[plan.offsets[block] : plan.offsets[block + 1]]
+def _eliminate(
+    plan: Plan,
+    factors: Factors,
+    starts: Array,
+    targets: Array,
+    rates: Array,
+    exits: Array,
+    row: Array,
+    pending: Array,
+) -> None:
+    """For each state in turn, pass its jumps to earlier states on to where those lead.
 
+    Its rates gather in `row`, by target. The `exits` turn from rates into chances.
 
-@inner
-def _inherit(table: Array, place: Array, border: Array, remainder: Array) -> None:
-    """Add the rates that an earlier block has left between the states of its `border`."""
-    for i in range(len(border)):
-        row = table[place[border[i]]]
-        row[-1] += remainder[i, -1]
-        for j in range(len(border)):
-            row[place[border[j]]] += remainder[i, j]
+    Most work is in runs of states that each have the links of the one before (supernodes). Their effect
+    gathers at the end of `pending` first, where the loop can use vector instructions.
+    """
+    order, _, earlier_starts, earlier, later_starts, later = plan
+    totals, inward, onward = factors
+    for state in range(len(order)):
+        for jump in range(starts[order[state]], starts[order[state] + 1]):
+            row[targets[jump]] = rates[jump]
 
+        for link in range(earlier_starts[state], earlier_starts[state + 1]):
+            via = earlier[link]
+            first = later_starts[via]
+            count = later_starts[via + 1] - first
+            rate = inward[link] = row[via] + pending[-count - 1]
+            row[via] = pending[-count - 1] = 0
+            exits[state] += rate * exits[via]
+            detours = pending[-count:]
+            chances = onward[first:]
+            for i in range(count):
+                detours[i] += rate * chances[i]
+            is_in_run = later[first] == via + 1 < state and later_starts[via + 2] == first + 2 * count - 1
+            if not is_in_run:
+                for i in range(count):
+                    row[later[first + i]] += detours[i]
+                    detours[i] = 0
 
-@kernel
-def _eliminate(plan: Dissection, block_of: Array, jumps: _Jumps, exits: Array, factors: Factors) -> None:
-    """Fill in the `factors`."""
-    blocks = len(plan.starts) - 1
-    # A jump is entered in the table of whichever of its ends goes first. These are linked lists.
-    first_jump = np.full(blocks, -1)
-    next_jump = np.full(len(jumps.rates), -1)
-    for jump in range(len(jumps.rates)):
-        block = block_of[min(jumps.origins[jump], jumps.targets[jump])]
-        next_jump[jump] = first_jump[block]
-        first_jump[block] = jump
-    # So are the blocks that leave the rest of their tables to each block.
-    first_donor = np.full(blocks, -1)
-    next_donor = np.full(blocks, -1)
-    nothing = np.zeros((0, 0))
-    remainders = [nothing for _ in range(blocks)]
-
-    place = np.full(len(exits), -1)  # of each state, in the table in hand
-    stored = 0
-    for block in range(blocks):
-        front = _front(plan, block)
-        count = plan.starts[block + 1] - plan.starts[block]
-        table = np.zeros((len(front), len(front) + 1))
-        for i in range(len(front)):
-            place[front[i]] = i
-            table[i, -1] = exits[front[i]] if i < count else 0.0
-        jump = first_jump[block]
-        while jump >= 0:
-            table[place[jumps.origins[jump]], place[jumps.targets[jump]]] += jumps.rates[jump]
-            jump = next_jump[jump]
-        donor = first_donor[block]
-        while donor >= 0:
-            _inherit(table, place, _front(plan, donor)[-len(remainders[donor]) :], remainders[donor])
-            remainders[donor] = nothing
-            donor = next_donor[donor]
-
-        _eliminate_dense(table, count)
-        for k in range(count):
-            factors.totals[front[k]] = table[k, k]
-            for j in range(k + 1, len(front)):
-                factors.onward[stored] = table[k, j]
-                factors.inward[stored] = table[j, k]
-                stored += 1
-        if count < len(front):
-            heir = block_of[front[count]]
-            remainders[block] = table[count:, count:].copy()
-            next_donor[block] = first_donor[heir]
-            first_donor[heir] = block
+        row[state] = 0  # a detour that leads back changes nothing
+        links = range(later_starts[state], later_starts[state + 1])
+        totals[state] = exits[state]
+        for link in links:
+            totals[state] += row[later[link]]
+        exits[state] /= totals[state]
+        for link in links:
+            onward[link] = row[later[link]] / totals[state]
+            row[later[link]] = 0
 
 
 @kernel
-def _substitute(factors: Factors, plan: Dissection, arrivals: Array) -> Array:
-    blocks = len(plan.starts) - 1
-    stored = 0
-    for block in range(blocks):  # pass on what arrives in each state to those that outlast it
-        front = _front(plan, block)
-        for k in range(plan.starts[block + 1] - plan.starts[block]):
-            for j in range(k + 1, len(front)):
-                arrivals[front[j]] += arrivals[front[k]] * factors.onward[stored]
-                stored += 1
-    times = np.empty(len(arrivals))
-    for block in range(blocks - 1, -1, -1):  # then add what comes back from those
-        front = _front(plan, block)
-        for k in range(plan.starts[block + 1] - plan.starts[block] - 1, -1, -1):
-            visits = arrivals[front[k]]
-            for j in range(len(front) - 1, k, -1):
-                stored -= 1
-                visits += times[front[j]] * factors.inward[stored]
-            times[front[k]] = visits / factors.totals[front[k]]
-    return times
+def _substitute(plan: Plan, factors: Factors, amounts: Array) -> None:
+    """Turn the `amounts` from the chances of starting in each state into the times spent there."""
+    _, _, earlier_starts, earlier, later_starts, later = plan
+    totals, inward, onward = factors
+    for state in range(len(amounts)):  # pass on what arrives in each state to those that outlast it
+        arrivals = amounts[state]
+        for link in range(np.uint32(later_starts[state]), np.uint32(later_starts[state + 1])):
+            amounts[np.uint32(later[link])] += arrivals * onward[link]
+    for state in range(len(amounts) - 1, -1, -1):  # then add what comes back from those
+        time = amounts[state] = amounts[state] / totals[state]
+        for link in range(np.uint32(earlier_starts[state]), np.uint32(earlier_starts[state + 1])):
+            amounts[np.uint32(earlier[link])] += time * inward[link]
