@@ -20,6 +20,7 @@ CAUTION = 0.6  # a factor on the guess at a weight for each jump, since guesses 
 FIRST_TRIAL = 100_000  # jumps of a trial run,
 LONGER = 4  # which is made so many times as long
 JUMPS_PER_STATE = 20  # while it meets a new state this often
+MOST_MET = 2_000_000  # states, beyond which a run cannot count them
 
 
 class Space:
@@ -128,9 +129,11 @@ def can_fit(model: Model, max_memory: float, weight: float, **stop: Any) -> bool
     jumps = FIRST_TRIAL
     met = earlier = states_met(model, jumps, room, **stop)
     while jumps / JUMPS_PER_STATE < met <= room:
+        more = states_met(model, LONGER * jumps, room, **stop)
+        if more >= MOST_MET:
+            break
         jumps *= LONGER
-        earlier = met
-        met = states_met(model, jumps, room, **stop)
+        earlier, met = met, more
     # A run of n jumps meets the states down to a weight of about 1/n. In two variables or more,
     # each further factor in n adds at least as many as the last.
     factors_to_go = max(math.log(1 / (weight * jumps), LONGER), 0)
