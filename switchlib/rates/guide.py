@@ -13,17 +13,13 @@ from switchlib.models.expressions import Tree
 from switchlib.models.model import Array, Model
 from switchlib.models.state_set import find_all, set_of
 from switchlib.models.transition import Course, Transition, course
-from switchlib.rates.survey import Survey
-from switchlib.simulation import Guide, Walker
+from switchlib.simulation import Guide
 
 TOLERANCE = 1e-2  # a guide need not be precise
 CORE = 0.85  # the share of the time in A that is spent in its core
-RARE = 1e-3  # a jump of this probability
-SURPRISE = 2  # that raises the mean of g by this factor
-MISSED = 0.01  # may bring this share of the rate
 
 
-def solved_guide(model: Model, transition: Transition, guide: Model | Solution | None) -> Solution:
+def solved_guide(model: Model, transition: Transition, guide: Model | Solution) -> Solution:
     """Check the user's guide, and solve it if need be."""
     if not isinstance(guide, Model | Solution):
         raise ValueError(
@@ -75,26 +71,6 @@ def make_guide(model: Model, way: Course, solution: Solution, typical: Array) ->
         typical=np.append(usual.clip(TINY), 1.0),
         b=way.b,
     )
-
-
-def check_guide(rate: float, walker: Walker, rng: np.random.Generator, survey: Survey) -> None:
-    """Refuse a guide that values where a rare jump leads, but does not expect the jump.
-
-    Walkers would all take it at once, and miss the runs that wait for it.
-    """
-    run = survey.run
-    states = run.samples[walker.guide_values(run.samples) > 0]
-    ends = walker.run(states, high=survey.basin.b, most=1, steered=True)
-    before = walker.guide_values(states)
-    after = ends.weights * before  # the mean of g after a jump, which a good guide keeps
-    is_surprise = (ends.weights > SURPRISE) & (after < RARE * walker.guide_values(ends.states))
-    if after[is_surprise].sum() * run.every / run.duration > MISSED * rate:
-        worst = np.argmax(after * is_surprise)
-        channel = np.all(walker.jumps.changes == ends.states[worst] - states[worst], axis=1).argmax()
-        raise SamplingError(
-            f"Reaction {walker.jumps.channels[channel].name!r} is too rare for the runs to sample, and the "
-            "guide does not expect it. Use solve, or a guide that keeps this reaction."
-        )
 
 
 def _variables(model: Model, guide: Model) -> tuple[Tree, ...]:

@@ -9,28 +9,35 @@ The *core* is the likeliest part of basin A, and g is the guide's chance of reac
    multiplied by the mean of that ratio over the jumps that it could have made, which undoes the bias.
 4. When the weights grow uneven, draw new walkers from the old in proportion to them.
 5. The mean weight on reaching B is the rate of passages from the core. A run may also come back from B into
-   A, and turn round short of the core. So unless `returns.py` has found that this cannot matter, follow the
-   walkers home unguided, and count those passages too.
+   A, and turn round short of the core. So unless that has been found not to matter, follow the walkers
+   home unguided, and count those passages too.
 
-This is the weighted SSA (https://doi.org/10.1186/1687-4153-2011-797251), with resampling. The chapter
-on guided sampling derives it. `guided_rate.py` chooses the sizes, and has it repeated to get an error.
+This is the weighted SSA (https://doi.org/10.1186/1687-4153-2011-797251), with resampling. The chapter on
+guided sampling derives it. `basin.py` makes the run of step 1, and `replicas.py` repeats it all for an error.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from switchlib.errors import SamplingError
 from switchlib.models.model import Array
-from switchlib.rates.basin import Basin, BasinRun, back_in_a, stuck
-from switchlib.rates.replica import Replica, Stage
-from switchlib.rates.splitting import resample
+from switchlib.rates.basin import PATIENCE, Basin, Run, back_in_a, orders, resample, stuck
+from switchlib.rates.replicas import Replica, Survey, walks
+from switchlib.rates.unseen import COMEBACK
 from switchlib.simulation import ABOVE, BELOW, DEAD, OUT_OF_JUMPS, Ends, Walker
 
 LEAST_EVEN = 0.7  # resample when the effective share of the walkers falls under this,
 LEAST_WEIGHT = 1e-6  # or when one weighs so little beside the mean, for it may never arrive
+ROUNDS = 8  # looks at the weights on a usual way to B,
+LOOKS = 4  # and this many more for each resampling
 SHORTEST_ROUND = 4  # jumps, since a look at the weights costs as much as hundreds
+TRIAL_WALKERS = 32
+TOO_STABLE = 1.5  # a guide whose rate is this many times too low pushes too hard
+FREE_JUMPS = 4_000  # in a replica take no time, and with few walkers the replicas are skewed
+MOST_JUMPS = 10_000_000  # of one walker, beyond
+MOST_RELAXATIONS = 1_000  # so many relaxation times
 MOST_PASSAGES = 10_000  # of a walker on its way home
 TOO_LONG = (
     "A walker stayed away from the core of basin A for too long. The way to B leads through states that last "
@@ -39,93 +46,84 @@ TOO_LONG = (
 
 
 class Guided(NamedTuple):
-    """At an effort of 1 there are so many `walkers`, after a run of this `duration` with so many `samples`.
-
-    Their weights are looked at in so many `rounds` on a way of the usual `length` in jumps.
-    """
+    """There are ``effort * walkers`` walkers, seen in so many `rounds` on a way of the usual `length`."""
 
     walkers: int
-    length: float
+    length: float  # in jumps
     rounds: int
     most_jumps: int  # of one walker
-    duration: float = 0.0
-    samples: int = 0
-    most_variance: float = 50.0
+    arrivals: Any = None  # these three are as in `Method`
+    run_jumps: float = 0
+    most_variance: float = 50
 
     def replica(
-        self, walker: Walker, rng: np.random.Generator, basin: Basin, run: BasinRun, effort: float
+        self, walker: Walker, rng: np.random.Generator, basin: Basin, run: Run, effort: float
     ) -> Replica:
-        origins, exits = leave_core(walker, basin, run)
+        exits = _leave_core(walker, basin, run)
         guess = exits.weights.sum() * run.every / run.duration
+        counts = np.array([(len(run.samples), 0, run.jumps), (0, 0, 0)])  # states, resamplings, events
         if not guess:
-            return Replica(0.0, 0.0, np.zeros(3), [], exits.states[:0])
-        count = math.ceil(effort * self.walkers)
-        chosen = resample(rng, exits.weights, count)
-        states = exits.states[chosen]
-        first_jumps = _channels_of(walker, states - origins[chosen])
+            return Replica(0.0, 0.0, counts, [], exits.states[:0])
+        free = _free_walkers(self.length) if basin.comeback <= COMEBACK else 0  # their returns may be dear
+        count = counts[1, 0] = math.ceil(effort * max(self.walkers, free))
+        states = exits.states[resample(rng, exits.weights, count)]
         weights = np.full(count, guess)
         is_moving = np.ones(count, bool)
-        stages = []
-        resamplings = jumps = 0
+        way = []
+        jumps = 0
         while is_moving.any():
             # Rounds grow, since a few walkers take far longer than the rest.
             stride = max(int(max(self.length, jumps) / self.rounds), SHORTEST_ROUND)
             jumps += stride
             if jumps > self.most_jumps:
                 raise SamplingError(TOO_LONG)
-            moving = np.flatnonzero(is_moving)
-            starts = states[moving]
-            ends = walker.run(starts, high=basin.b, most=stride, steered=True, tally=True)
+            starts = states[is_moving]
+            ends = walker.run(starts, high=basin.b, most=stride, steered=True)
             _check_for_traps(walker, basin, ends.states[ends.outcomes == DEAD])
-            fluxes = weights[moving] / count / walker.guide_values(starts)  # a weight is a flux times g
-            stages.append(Stage(starts, moving, fluxes, ends))
-            states[moving] = ends.states
-            weights[moving] *= ends.weights
-            is_moving[moving] = (ends.outcomes == OUT_OF_JUMPS) & (weights[moving] > 0)
+            fluxes = weights[is_moving] / count / walker.guide_values(starts)  # a weight is a flux times g
+            way.append(walks(starts, fluxes, ends))
+            counts[1, 2] += ends.events
+            states[is_moving] = ends.states
+            weights[is_moving] *= ends.weights
+            is_moving[is_moving] = (ends.outcomes == OUT_OF_JUMPS) & (weights[is_moving] > 0)
             if is_moving.any() and _are_uneven(weights):
                 chosen = resample(rng, weights, count)
                 states = states[chosen]
                 is_moving = is_moving[chosen]
-                weights = np.full(count, weights.mean())
-                resamplings += 1
+                weights[:] = weights.mean()
+                counts[1, 1] += 1
         rate = weights.mean()
         arrivals = states[resample(rng, weights, count)] if rate else states[:0]
         if rate and basin.is_exact:
             passages, arrivals = _follow_home(walker, basin, arrivals, self.most_jumps)
-            rate *= passages
-        counts = np.array([count, resamplings, sum(stage.ends.events for stage in stages)])
-        return Replica(rate, guess, counts, stages, arrivals, walker.take_tally().fired, first_jumps)
+            rate *= passages / count
+        return Replica(rate, guess, counts, way, arrivals, count)
 
 
-def leave_core(walker: Walker, basin: Basin, run: BasinRun) -> tuple[Array, Ends]:
-    """A run's samples in the core, and a steered jump from each. Its weight is the mean of g after a jump."""
-    origins = run.samples[walker.guide_values(run.samples) == 0]
-    exits = walker.run(origins, high=basin.b, most=1, steered=True)
-    walker.take_tally()  # most are never followed
-    return origins, exits
+def _free_walkers(length: float) -> float:
+    return min(FREE_JUMPS // length, TRIAL_WALKERS)
 
 
-def _channels_of(walker: Walker, changes: Array) -> Array:
-    """How many of some jumps each channel could have made."""
-    kinds, counts = np.unique(changes, axis=0, return_counts=True)
-    return counts @ np.all(kinds[:, None] == walker.jumps.changes, axis=2)
+def _leave_core(walker: Walker, basin: Basin, run: Run) -> Ends:
+    """A steered jump from each of a run's samples in the core. Its weight is the mean of g after a jump."""
+    return walker.run(run.samples[walker.guide_values(run.samples) == 0], high=basin.b, most=1, steered=True)
 
 
 def _are_uneven(weights: Array) -> bool:
     """The effective share of the walkers is mean(w)**2 / mean(w**2)."""
     shares = weights / weights.mean()
-    return bool(LEAST_EVEN * np.mean(shares**2) > 1 or shares.min() < LEAST_WEIGHT)
+    return LEAST_EVEN * np.mean(shares**2) > 1 or shares.min() < LEAST_WEIGHT
 
 
 def _check_for_traps(walker: Walker, basin: Basin, stopped: Array) -> None:
     """A walker may stop because all its jumps lead into the core. If it has none at all, there is no rate."""
     for state in stopped:
         if not walker.jumps.rates(state[None]).any():
-            raise stuck(walker, basin, DEAD, state, basin.a)
+            raise stuck(walker, basin, state)
 
 
-def _follow_home(walker: Walker, basin: Basin, arrivals: Array, most_jumps: int) -> tuple[float, Array]:
-    """Go on unguided from `arrivals` in B. Gives the mean passages until the core, and the states there."""
+def _follow_home(walker: Walker, basin: Basin, arrivals: Array, most_jumps: int) -> tuple[int, Array]:
+    """Go on unguided from `arrivals` in B. Gives all their passages until the core, and the states there."""
     homes: list[Array] = []
     passages = 0
     while len(arrivals):
@@ -138,4 +136,38 @@ def _follow_home(walker: Walker, basin: Basin, arrivals: Array, most_jumps: int)
             raise SamplingError(TOO_LONG)
         homes.append(states[outcomes == BELOW])
         arrivals = states[outcomes == ABOVE]
-    return passages / sum(map(len, homes)), np.vstack(homes)
+    return passages, np.vstack(homes)
+
+
+def try_guide(walker: Walker, rng: np.random.Generator, survey: Survey) -> tuple[Guided, float]:
+    """Size the replicas by a few walkers. Also gives the power of g that would be right at their exits."""
+    relaxation = survey.jumps_in(survey.relaxation.time)
+    most_jumps = MOST_JUMPS + MOST_RELAXATIONS * relaxation
+    basin = survey.basin._replace(is_exact=False)
+    trial = Guided(TRIAL_WALKERS, relaxation, LOOKS * ROUNDS, most_jumps).replica(
+        walker, rng, basin, survey.run, 1
+    )
+    if not trial.rate:
+        raise SamplingError("No walker reached basin B. If it can be reached, use ffs or a better guide.")
+    correction = trial.rate / trial.flux
+    chance = walker.guide_values(trial.way[0].states).mean()
+    power = 1.0
+    if correction > TOO_STABLE and chance < 1:
+        power = max(1 + math.log(correction) / math.log(chance), 0.5)
+
+    # Each resampling adds about as much to a walker's relative variance as it has under a good guide: 1.
+    _, resamplings, events = trial.counts[1].tolist()
+    length = events / TRIAL_WALKERS + 1
+    jumps = max(1 + resamplings, _free_walkers(length)) * length  # in the basin, as many as the walkers make
+    return Guided(
+        1 + resamplings, length, ROUNDS + LOOKS * resamplings, most_jumps, trial.arrivals, jumps
+    ), power
+
+
+def steered_path(walker: Walker, rng: np.random.Generator, survey: Survey) -> Array:
+    """The states of one guided walker, from its last exit from A."""
+    exits = _leave_core(walker, survey.basin, survey.run)
+    (start,) = exits.states[resample(rng, exits.weights, 1)]
+    path = walker.trace(start, high=survey.basin.b, most=PATIENCE, steered=True)
+    in_a = np.flatnonzero(orders(walker, path) < survey.basin.a)
+    return path[in_a.max(initial=-1) + 1 :]

@@ -119,8 +119,7 @@ def test_a_distribution_warns_of_the_far_basin_too():
 
 @pytest.fixture
 def impatient(monkeypatch):
-    for module in ("basin", "splitting"):
-        monkeypatch.setattr(f"switchlib.rates.{module}.PATIENCE", 10**6)
+    monkeypatch.setattr("switchlib.rates.basin.PATIENCE", 10**6)
 
 
 @pytest.mark.parametrize(

@@ -99,12 +99,11 @@ def test_a_slow_way_out_of_b_is_not_taken_for_a_dead_end():
 
 
 @pytest.mark.slow
-def test_a_single_count_need_not_be_followed_back(sampled):
-    # B holds a run for some 1e15 jumps, but every return is to X = 7.
+def test_a_single_count_that_cannot_be_followed_back_is_left_to_solve(sampled):
+    # B holds a run for some 1e15 jumps, and passages are too frequent for the middle of A to stand in.
     model, flip = network("-> X; 8 + 80*step(X - 12)", "X -> ; X"), sl.Transition("X", a=8, b=30)
-    result, exact = sampled(model, flip, rel_error=0.01), sl.solve(model, flip)
-    assert agrees(result.rate, result.stderr, exact.rate)
-    assert not agrees(result.rate, result.stderr, 1 / exact.mean_first_passage_time)
+    with pytest.raises(sl.SamplingError, match="come back from basin B.*solve"):
+        sampled(model, flip, rel_error=0.01)
 
 
 @pytest.mark.slow
