@@ -79,7 +79,7 @@ class Guided(NamedTuple):
                 raise SamplingError(TOO_LONG)
             starts = states[is_moving]
             ends = walker.run(starts, high=basin.b, most=stride, steered=True)
-            _check_for_traps(walker, basin, ends.states[ends.outcomes == DEAD])
+            _check_for_traps(walker, basin, ends)
             fluxes = weights[is_moving] / count / walker.guide_values(starts)  # a weight is a flux times g
             way.append(walks(starts, fluxes, ends))
             counts[1, 2] += ends.events
@@ -115,9 +115,9 @@ def _are_uneven(weights: Array) -> bool:
     return LEAST_EVEN * np.mean(shares**2) > 1 or shares.min() < LEAST_WEIGHT
 
 
-def _check_for_traps(walker: Walker, basin: Basin, stopped: Array) -> None:
+def _check_for_traps(walker: Walker, basin: Basin, ends: Ends) -> None:
     """A walker may stop because all its jumps lead into the core. If it has none at all, there is no rate."""
-    for state in stopped:
+    for state in ends.states[ends.outcomes == DEAD]:
         if not walker.jumps.rates(state[None]).any():
             raise stuck(walker, basin, state)
 
@@ -128,14 +128,13 @@ def _follow_home(walker: Walker, basin: Basin, arrivals: Array, most_jumps: int)
     passages = 0
     while len(arrivals):
         passages += len(arrivals)
-        states, outcomes = walker.run_to_core(
-            back_in_a(walker, basin, arrivals), high=basin.b, most=most_jumps
-        )
-        _check_for_traps(walker, basin, states[outcomes == DEAD])
-        if OUT_OF_JUMPS in outcomes or len(homes) > MOST_PASSAGES:
+        returned = back_in_a(walker, basin, arrivals)
+        ends = walker.run(returned, high=basin.b, most=most_jumps, give_up=True, to_core=True)
+        _check_for_traps(walker, basin, ends)
+        if OUT_OF_JUMPS in ends.outcomes or len(homes) > MOST_PASSAGES:
             raise SamplingError(TOO_LONG)
-        homes.append(states[outcomes == BELOW])
-        arrivals = states[outcomes == ABOVE]
+        homes.append(ends.states[ends.outcomes == BELOW])
+        arrivals = ends.states[ends.outcomes == ABOVE]
     return passages, np.vstack(homes)
 
 
@@ -158,10 +157,9 @@ def try_guide(walker: Walker, rng: np.random.Generator, survey: Survey) -> tuple
     # Each resampling adds about as much to a walker's relative variance as it has under a good guide: 1.
     _, resamplings, events = trial.counts[1].tolist()
     length = events / TRIAL_WALKERS + 1
-    jumps = max(1 + resamplings, _free_walkers(length)) * length  # in the basin, as many as the walkers make
-    return Guided(
-        1 + resamplings, length, ROUNDS + LOOKS * resamplings, most_jumps, trial.arrivals, jumps
-    ), power
+    jumps = max(2 * math.sqrt(1 + resamplings), _free_walkers(length)) * length  # of the run in the basin
+    rounds = ROUNDS + LOOKS * resamplings
+    return Guided(1 + resamplings, length, rounds, most_jumps, trial.arrivals, jumps), power
 
 
 def steered_path(walker: Walker, rng: np.random.Generator, survey: Survey) -> Array:

@@ -21,7 +21,6 @@ from switchlib.rates import unseen
 from switchlib.rates.basin import (
     Basin,
     Run,
-    joined,
     orders,
     resample,
     restart,
@@ -41,6 +40,7 @@ FORGOTTEN = 0.2  # the relaxation time is that in which each variable's autocorr
 REPLICAS = 64
 AIM = 0.8  # of the error asked for, since the pilot's estimate of the variance is itself uncertain
 PILOT_SHARE = 0.06  # of the effort needed. Smaller replicas miss rare large values, and look too even.
+COMPOUNDING = 0.6  # a replica is a product, so a relative variance above 1 counts only to this power
 SLACK = 2  # a pilot or a run may be too short by this factor, and an error too large
 SHORTEST_RUN = 3  # relaxation times, for which each replica runs in the basin
 KEPT = 256  # states from each replica's run, which takes as many for each unit of effort,
@@ -175,8 +175,7 @@ def sample_rate(
         attempts = 0  # at the batch that counts
         while not (slower := _slower_relaxation(walkers, batch)):
             variance = REPLICAS * batch.rel_error**2
-            # A replica is a product, in which large variances compound. Take it to have two factors.
-            more = max(2 * (np.sqrt(1 + variance) - 1) / (REPLICAS * aim**2), 1)  # times the effort is needed
+            more = max(min(variance, variance**COMPOUNDING) / (REPLICAS * aim**2), 1)  # times the effort
             is_uneven = variance * batch.effort > method.most_variance
             if is_uneven or attempts == 2 or (attempts and batch.rel_error < SLACK * aim):
                 break

@@ -6,8 +6,9 @@ would bring. An event is *unseen* if one more of it would have moved the rate by
 then the error would be larger had the replicas met it a few times.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -36,7 +37,7 @@ WELL_SAMPLED = 50  # events, for what follows from them to show in the scatter
 HEAVY = 1 / 3  # of the standard error: the most by which one event may move the rate,
 WALKS = 4  # or else what so many usual walks bring, since a good guide needs few
 NEGLIGIBLE = 1 / 20  # of the standard error
-REPEATS = 5  # of a measurement that is not negligible, since a small one is now and then far too high
+REPEATS = 5  # of a measurement
 RARE = 1e-3  # a jump of this probability
 SURPRISE = 2  # that raises the mean of a guide's g by this factor is one that the guide does not expect
 
@@ -128,8 +129,11 @@ class Probe:
                 fluxes = fluxes[kept] * odds.sum() / odds[kept] / FEWEST_COPIES
         return Aftermath(np.inf, event, event)
 
-    def extra_rate(self, aftermath: Aftermath) -> float:
-        """The passages that an aftermath brings, less those of as much ordinary time."""
+    def extra_rate(self, aftermath: Aftermath, negligible: float) -> float:
+        """The passages that an aftermath brings, less those of as much ordinary time.
+
+        Splitting stops when what is left is a `negligible` share of the standard error.
+        """
         states, weights = aftermath.exits
         levels = np.linspace(self.basin.a, self.basin.b, LEVELS)
         extra = -self.batch.rate * aftermath.share_of_time
@@ -137,7 +141,7 @@ class Probe:
         for group in (is_odd, ~is_odd):
             left = start = Population(states[group], weights[group])
             for left, _ in split(self.walker, self.rng, self.basin, start, levels, self.copies):
-                if left.weights.sum() < NEGLIGIBLE * self.stderr:
+                if left.weights.sum() < negligible * self.stderr:
                     break
             else:
                 extra += left.weights.sum()
@@ -145,16 +149,27 @@ class Probe:
 
     def misses_memory(self, returned: Array, arrivals: int) -> bool:
         """Whether runs that have `returned` from B change the rate, unseen in so many `arrivals`."""
+
+        def extra(states: Array, share: float) -> float:
+            fluxes = np.full(self.copies, self.batch.rate * share / self.copies)
+            event = Population(self.rng.choice(states, self.copies), fluxes)
+            return abs(self.extra_rate(self.follow(event, self.relaxation), HEAVY))
+
+        self.copies = min(RETURN_TRIALS * len(returned), COPIES)
         is_odd = self.are_oddest(returned)  # a few may matter much, and be lost among the rest
         for states in [returned] if is_odd.all() else [returned, returned[is_odd]]:
             share = len(states) / len(returned)
-            if share and share * arrivals < WELL_SAMPLED:
-                copies = min(FEWEST_COPIES * 2 * len(states), COPIES)
-                fluxes = np.full(copies, self.batch.rate * share / copies)
-                aftermath = self.follow(Population(self.rng.choice(states, copies), fluxes), self.relaxation)
-                if abs(self.extra_rate(aftermath)) > self.stderr * max(HEAVY * share * arrivals, 1):
-                    return True
+            allowed = self.stderr * max(HEAVY * share * arrivals, 1)
+            is_seen = share * arrivals >= WELL_SAMPLED
+            if share and not is_seen and _measured(partial(extra, states, share), HEAVY * allowed) > allowed:
+                return True
         return False
+
+
+def _measured(measure: Callable[[], float], negligible: float) -> float:
+    """A rough measurement is now and then far too high, so repeat one that is not `negligible`."""
+    first = measure()
+    return float(np.median([measure() for _ in range(REPEATS)])) if negligible < first < np.inf else first
 
 
 def check(walker: Walker, rng: np.random.Generator, batch: "Batch") -> None:
@@ -210,19 +225,18 @@ def _check_rare_steps(probe: Probe) -> None:
                 lost = fluxes @ (there * (here > 0) * (shares < RARE) * (shares * there > SURPRISE * here))
             yield Step(channel, Population(after, fluxes), shares, max(firings[channel], steered), lost)
 
-    def follow(step: Step) -> Aftermath:
+    def worth(step: Step, aftermaths: list[Aftermath]) -> float:
+        """What the step adds to the rate or takes from it, if it went unseen."""
         chosen = resample(probe.rng, step.shares, probe.copies)  # evenly from all along the way
         fluxes = step.after.weights[chosen] / step.shares[chosen] * step.shares.sum() / probe.copies
-        return probe.follow(Population(step.after.states[chosen], fluxes))
-
-    def worth(step: Step, aftermath: Aftermath) -> float:
-        """What the step adds to the rate or takes from it, if it went unseen."""
+        aftermath = probe.follow(Population(step.after.states[chosen], fluxes))
+        aftermaths.append(aftermath)
         fired = step.after.weights.sum() * batch.duration  # by the runs in the basin
         diluted = aftermath.share_of_time * batch.rate  # if it brings no passages at all
-        if fired < WELL_SAMPLED / 5 and diluted > HEAVY * stderr * max(fired, 1):
+        if diluted == np.inf or (fired < WELL_SAMPLED / 5 and diluted > HEAVY * stderr * max(fired, 1)):
             return diluted
         taken = step.taken + min(fired, aftermath.share_of_time * starts)
-        extra = probe.extra_rate(aftermath) if taken < WELL_SAMPLED else 0.0
+        extra = probe.extra_rate(aftermath, NEGLIGIBLE) if taken < WELL_SAMPLED else 0.0
         return extra if extra > taken * max(HEAVY * stderr, WALKS * batch.rate / starts) else 0.0
 
     states, weights, jumps = joined(walks for replica in batch.replicas for walks in replica.way)
@@ -238,10 +252,8 @@ def _check_rare_steps(probe: Probe) -> None:
     probe.copies = int(np.clip(affordable, FEWEST_COPIES, COPIES))
     missed = np.zeros(len(firings))
     for step in steps:  # the list grows
-        aftermath = follow(step)
-        found = worth(step, aftermath)
-        if NEGLIGIBLE * stderr < found < np.inf:
-            found = np.median([worth(step, follow(step)) for _ in range(REPEATS)])
+        aftermaths: list[Aftermath] = []
+        found = _measured(partial(worth, step, aftermaths), NEGLIGIBLE * stderr)
         missed[step.channel] += found + step.lost
         if missed.sum() > stderr:
             effect = f"is worth roughly {missed.max():.1g} in the rate, beside {batch.rate:.1g} from the rest"
@@ -253,7 +265,7 @@ def _check_rare_steps(probe: Probe) -> None:
                 "keeps this reaction. If its effect lasts, compute the rates before and after it apart."
             )
         is_opened = is_new | (np.arange(len(is_new)) == step.channel)
-        for later in steps_from(aftermath.visits, firings * is_new, is_opened):
+        for later in steps_from(aftermaths[0].visits, firings * is_new, is_opened):
             if NEGLIGIBLE * stderr < later.after.weights.sum() < step.after.weights.sum() / 10:
                 steps.append(later)
 

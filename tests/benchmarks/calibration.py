@@ -1,8 +1,8 @@
 """Are sampled rates right, or refused? Hold `ffs` and `guided_rate` against `solve` on random small networks.
 
-    python tests/benchmarks/calibration.py [NETWORKS OF EACH KIND]
+    python tests/benchmarks/calibration.py [NETWORKS OF EACH KIND] [FIRST NUMBER]
 
-The exit status is 1 on a miss.
+Faults were mended on the networks numbered below 15, so it starts there. The exit status is 1 on a miss.
 """
 
 import sys
@@ -19,8 +19,8 @@ def listed(task: tuple) -> list:
     return list(results(*task))
 
 
-def main(each: int) -> int:
-    tasks = [(kind, number) for number in range(each) for kind in ORDINARY + RARE]
+def main(each: int = 15, first: int = 15) -> int:
+    tasks = [(kind, number) for number in range(first, first + each) for kind in ORDINARY + RARE]
     with ProcessPoolExecutor(2) as pool:
         found = [result for part in pool.map(listed, tasks) for result in part]
     table = pd.DataFrame(found).assign(score=[abs(result.score) for result in found])
@@ -46,4 +46,4 @@ def main(each: int) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if len(sys.argv) > 1 else 15))
+    sys.exit(main(*map(int, sys.argv[1:])))
