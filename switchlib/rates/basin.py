@@ -19,6 +19,8 @@ MOST_RESTARTS = 1_000  # in a row that reach B again without entering A
 LEVELS = 200  # for splitting, most of which a whole-numbered order parameter skips
 ENOUGH = 0.1  # of the trials asked for must pass a level, or it is tried again with four times as many
 
+Place = tuple[Array, int]  # a state, and the phase that `Walker.cross` goes on from
+
 
 class Basin(NamedTuple):
     """Basin A is ``order < a``, exits are counted at `first`, and basin B is ``order >= b``."""
@@ -38,7 +40,7 @@ class Run(NamedTuple):
     samples: Array  # the state at `every` so many jumps
     times: Array  # of the samples
     every: int
-    end: tuple[Array, int]  # the state, and the phase that `Walker.cross` goes on from
+    end: Place
     duration: float
     time_inside: float
     jumps: int  # made while the clock ran
@@ -59,7 +61,7 @@ class Population(NamedTuple):
 
 
 def run_in_basin(
-    walker: Walker, basin: Basin, place: tuple[Array, int], apart: float, until: float, most: int = FOREVER
+    walker: Walker, basin: Basin, place: Place, apart: float, until: float, most: int = FOREVER
 ) -> Run:
     """Go on until the time `until`, or for `most` jumps, with samples so many jumps `apart`."""
     every = int(apart) | 1  # odd, or the samples might see only one side of a fast pair

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -138,7 +138,6 @@ def ffs(
     with SeededRunner(root_seed(rng), max_events, workers, executor) as runner:
         walkers = Walkers(model, Watch(way.order))
         method, batch = _forward_flux(runner, walkers, way, _levels(interfaces, way), rel_error, paths)
-    warn_if_seldom_in_basin(batch.share_in_a)
     stages = stage_table(way, method.levels, batch.total("counts"))
     exits = batch.flux * batch.duration
     textbook_variance = 1 / exits + np.sum((1 - stages["probability"]) / stages["successes"])
@@ -149,17 +148,9 @@ def ffs(
     ]
     owners = np.array([r for _, r in chosen], int)
     weights = batch.rates[owners] / np.bincount(owners)[owners]
-    return RateEstimate(
-        batch.rate,
-        batch.stderr,
-        runner.events,
-        batch.flux,
-        stages,
-        batch.rates,
-        textbook_stderr=batch.rate * math.sqrt(textbook_variance),
-        paths=_timed(model, [batch.replicas[r].paths[k] for k, r in chosen], weights, runner.seed),
-        attrs=provenance(model, runner.seed, transition=repr(transition), method="ffs"),
-    )
+    traced = [batch.replicas[r].paths[k] for k, r in chosen]
+    estimate = _estimate(model, transition, "ffs", runner, batch, stages, traced, weights)
+    return replace(estimate, textbook_stderr=batch.rate * math.sqrt(textbook_variance))
 
 
 def ffs_distribution(
@@ -298,18 +289,9 @@ def guided_rate(
         basin = Basin(way.a, way.b, way.b, model.initial_state[None])
         (_, walkers), batch = sample_rate(runner, Walkers(model, Watch(way.order)), basin, tune, rel_error)
         traced = runner.for_each("tracing", walkers, steered_path, [batch.survey] * paths)
-    warn_if_seldom_in_basin(batch.share_in_a)
     rows = pd.Index(["basin", "walkers"], name="stage")
-    return RateEstimate(
-        batch.rate,
-        batch.stderr,
-        runner.events,
-        batch.flux,
-        pd.DataFrame(batch.total("counts"), rows, ["states", "resamplings", "events"]),
-        batch.rates,
-        paths=_timed(model, traced, np.ones(paths), runner.seed),
-        attrs=provenance(model, runner.seed, transition=repr(transition), method="guided"),
-    )
+    stages = pd.DataFrame(batch.total("counts"), rows, ["states", "resamplings", "events"])
+    return _estimate(model, transition, "guided", runner, batch, stages, traced, np.ones(paths))
 
 
 def _levels(interfaces: Any, way: Course) -> list[float]:
@@ -357,13 +339,26 @@ def _forward_flux(
     return methods[-1], batch
 
 
-def _timed(model: Model, paths: list[Array], weights: Array, seed: int) -> list[xr.Dataset]:
-    """Sequences of states with times drawn for them: given the states, the waits are independent."""
-    rng = np.random.default_rng(stream_key(seed))
+def _estimate(
+    model: Model,
+    transition: Transition,
+    method: str,
+    runner: SeededRunner,
+    batch: Batch,
+    stages: pd.DataFrame,
+    paths: list[Array],
+    weights: Array,
+) -> RateEstimate:
+    """The `paths` get their times here: given their states, the waits are independent."""
+    warn_if_seldom_in_basin(batch.share_in_a, stacklevel=4)
+    rng = np.random.default_rng(stream_key(runner.seed))
     datasets = []
     for path, weight in zip(paths, weights / weights.sum(), strict=True):
         states = path.astype(np.int64)
         waits = rng.exponential(1 / model.jumps.rates(states[:-1]).sum(axis=1))
         times = np.append(0, waits.cumsum())
         datasets.append(states_dataset(model, states, {"time": times}, {"weight": weight}))
-    return datasets
+    attrs = provenance(model, runner.seed, transition=repr(transition), method=method)
+    return RateEstimate(
+        batch.rate, batch.stderr, runner.events, batch.flux, stages, batch.rates, None, datasets, attrs
+    )

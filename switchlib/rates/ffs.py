@@ -49,11 +49,11 @@ class ForwardFlux(NamedTuple):
 
     levels: Array
     trials: Array
-    stages: pd.DataFrame  # as they were found while the interfaces were placed
     paths: int  # wanted of all the replicas together
-    arrivals: Array  # these three are as in `Method`
-    run_jumps: float
-    most_variance: float = 500
+    stages: pd.DataFrame  # as they were found while the interfaces were placed
+    arrivals: Array  # some states in which B was reached then
+    run_jumps: float  # of the run in the basin, at an effort of 1
+    most_variance: float = 500  # relative, at that effort, beyond which it is not to be trusted
 
     def replica(
         self, walker: Walker, rng: np.random.Generator, basin: Basin, run: Run, effort: float
@@ -106,6 +106,10 @@ def place_interfaces(
     ladder = np.linspace(way.a, way.b, LEVELS)
     levels = [survey.basin.first]
     rows: list[tuple[float, float, float]] = []
+
+    def table() -> pd.DataFrame:
+        return stage_table(way, levels, TRIALS * np.reshape(rows, (-1, 3)))
+
     try:
         while levels[-1] < way.b:
             goal = min((x for x in given if levels[-1] < x < math.nextafter(way.b, -math.inf)), default=way.b)
@@ -128,7 +132,7 @@ def place_interfaces(
             levels.append(goal)
             rows.append((1, chance, jumps))
     except (SamplingError, LimitError) as error:
-        error.stages = stage_table(way, levels, TRIALS * np.reshape(rows, (-1, 3)))
+        error.stages = table()
         raise
 
     # For the least variance at a given cost, each stage's size goes as sqrt(variance / cost). Some states
@@ -139,8 +143,7 @@ def place_interfaces(
     trials = np.sqrt(variances / (costs + 1))
     trials *= SUCCESSES * np.mean(1 / (trials * chances))
     run_jumps = max(RUN_SHARE * trials @ costs, SUCCESSES * survey.run.jumps / len(exits))
-    stages = stage_table(way, levels, TRIALS * np.array(rows))
-    return ForwardFlux(np.array(levels), trials, stages, paths, left.states, run_jumps)
+    return ForwardFlux(np.array(levels), trials, paths, table(), left.states, run_jumps)
 
 
 def stage_table(way: Course, levels: Array | list[float], counts: Array) -> pd.DataFrame:

@@ -52,9 +52,9 @@ class Guided(NamedTuple):
     length: float  # in jumps
     rounds: int
     most_jumps: int  # of one walker
-    arrivals: Any = None  # these three are as in `Method`
-    run_jumps: float = 0
-    most_variance: float = 50
+    arrivals: Any = None  # some states in which B was reached while it was tuned
+    run_jumps: float = 0  # of the run in the basin, at an effort of 1
+    most_variance: float = 50  # relative, at that effort, beyond which it is not to be trusted
 
     def replica(
         self, walker: Walker, rng: np.random.Generator, basin: Basin, run: Run, effort: float

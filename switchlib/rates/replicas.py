@@ -10,7 +10,7 @@ Pilots are thrown away, since stopping when the error looks small would bias it.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from switchlib.models.model import Array
 from switchlib.rates import unseen
 from switchlib.rates.basin import (
     Basin,
+    Place,
     Run,
     orders,
     resample,
@@ -29,6 +30,13 @@ from switchlib.rates.basin import (
 )
 from switchlib.simulation import INSIDE, Ends, Walker, Walkers
 from switchlib.simulation.runner import SeededRunner
+
+if TYPE_CHECKING:
+    from switchlib.rates.ffs import ForwardFlux
+    from switchlib.rates.guided import Guided
+
+# A tuned sampler. Its `replica` goes on to B from a stationary run, at a cost that goes as the effort.
+Method: TypeAlias = "ForwardFlux | Guided"
 
 FIRST_JUMPS = 2**12  # the survey doubles in length from here,
 RELAXATIONS = 50  # until it spans so many relaxation times,
@@ -93,27 +101,6 @@ class Replica(NamedTuple):
     starts: int = 0  # walks that went on from the run
     paths: Any = ()
     occupancy: Any = ()  # values of `Watch.binned`, and the share of the time at each, stage by stage
-
-
-class Method(Protocol):
-    """A tuned sampler. Its cost goes as the effort, and its variance as the inverse."""
-
-    @property
-    def arrivals(self) -> Array:
-        """Some states in which it reached B while it was tuned."""
-
-    @property
-    def run_jumps(self) -> float:
-        """The length of its run in the basin, at an effort of 1."""
-
-    @property
-    def most_variance(self) -> float:
-        """The relative variance at an effort of 1, beyond which it is not to be trusted."""
-
-    def replica(
-        self, walker: Walker, rng: np.random.Generator, basin: Basin, run: Run, effort: float
-    ) -> Replica:
-        """Go on to B from a stationary `run`."""
 
 
 class Batch:
@@ -208,7 +195,7 @@ def _run_batch(
     method: Method,
     survey: Survey,
     label: str,
-    places: list,
+    places: list[Place],
     effort: float,
 ) -> Batch:
     """A replica from each of the `places`, with more effort if under half of them reach B."""
@@ -222,7 +209,7 @@ def _run_batch(
 
 
 def _replica(
-    method: Method, survey: Survey, effort: float, walker: Walker, rng: np.random.Generator, place: Any
+    method: Method, survey: Survey, effort: float, walker: Walker, rng: np.random.Generator, place: Place
 ) -> tuple[Run, Replica]:
     """A run and its replica, of whose states only some are kept."""
     jumps = effort * max(method.run_jumps, SHORTEST_RUN * survey.jumps_in(survey.relaxation.time))

@@ -108,6 +108,7 @@ def rate(
     yield Row("rate", found.rate)
     yield Row("relative error", found.stderr / found.rate, most=error)
     yield Row("errors from the known rate", (found.rate - known[0]) / np.hypot(found.stderr, known[1]), -3, 3)
+    yield Row("millions of events", found.events / 1e6)
     yield Row("seconds", seconds, most=limit)
 
 
