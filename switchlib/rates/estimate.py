@@ -16,7 +16,7 @@ from switchlib.exact.solution import Solution
 from switchlib.labels import binned, labelled_dataset, provenance, states_dataset
 from switchlib.models.model import Array, Model, check_model
 from switchlib.models.transition import Course, Transition, course, warn_if_seldom_in_basin
-from switchlib.netcdf import saveable
+from switchlib.naming import saveable
 from switchlib.rates.basin import Basin, joined
 from switchlib.rates.ffs import ForwardFlux, place_interfaces, stage_table
 from switchlib.rates.guide import make_guide, solved_guide

@@ -198,12 +198,12 @@ def _run_batch(
     places: list[Place],
     effort: float,
 ) -> Batch:
-    """A replica from each of the `places`, with more effort if under half of them reach B."""
+    """A replica from each of the `places`, with more effort while under half of them reach B."""
     while True:
         before = runner.events
         results = runner.for_each(label, walkers, partial(_replica, method, survey, effort), places)
         batch = Batch(survey, effort, runner.events - before, results)
-        if np.median(batch.rates):
+        if np.median(batch.rates) or (batch.rate and effort > method.most_variance):
             return batch
         effort *= 4
 

@@ -2,7 +2,7 @@
 
     python tests/benchmarks/calibration.py [NETWORKS OF EACH KIND] [FIRST NUMBER]
 
-Faults were mended on the networks numbered below 15, so it starts there. The exit status is 1 on a miss.
+Faults were mended on the networks numbered below 17, so it starts there. The exit status is 1 on a miss.
 """
 
 import sys
@@ -19,7 +19,7 @@ def listed(task: tuple) -> list:
     return list(results(*task))
 
 
-def main(each: int = 15, first: int = 15) -> int:
+def main(each: int = 15, first: int = 17) -> int:
     tasks = [(kind, number) for number in range(first, first + each) for kind in ORDINARY + RARE]
     with ProcessPoolExecutor(2) as pool:
         found = [result for part in pool.map(listed, tasks) for result in part]
