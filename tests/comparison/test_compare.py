@@ -134,7 +134,7 @@ def test_listed_averages_are_tried_unless_there_are_too_many():
     row = sl.compare(
         sl.Network([*DIMERS.reactions, *crowd, reader]), fast=["pair"], times=[1], rng=1
     ).table.iloc[1]
-    assert row["verdict"] == "undecided" and "no closed form" in row["note"]
+    assert row["verdict"] == "undecided" and "too many values" in row["note"]
 
 
 @pytest.mark.slow

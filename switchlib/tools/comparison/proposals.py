@@ -20,7 +20,8 @@ SHORT_LIFE = 0.21  # of the longest; a fifth counts
 SHORT_LIVED = "short-lived"  # the name of that group
 FASTER = "faster "  # before the name of a group, it names a part of that group
 LONGEST_LABEL = 24  # characters; a union of all the groups that needs more is called "all groups"
-MOST_KEYS = 10_000  # values of the slow variables, if a group's states must be listed at each
+MOST_KEYS = 1e7  # values of the slow variables at which to average over one group, in microseconds each,
+MOST_LISTED = 1e4  # or in milliseconds, if its states must be listed
 
 Groups = dict[str, tuple[str, ...]]
 
@@ -93,17 +94,18 @@ class Proposer:
         return self._reduced[fast, averages]
 
     def affordable(self, model: ReducedModel) -> ReducedModel:
-        """The same model, unless it would list the states of a group all over the pilot run's range."""
+        """The same model, unless the pilot run's range holds too many values at which it needs averages."""
         columns = [self.net.species.index(name) for name in model.network.species]
         states = self.pilot.states[:, columns] @ model.weights.T
         for means in model.jumps.averages:
             keys = states[:, means.columns]
-            if np.prod(np.ptp(keys, axis=0) + 1.0) > MOST_KEYS:
+            values = np.prod(np.ptp(keys, axis=0) + 1.0)
+            if values > MOST_LISTED:
                 block, _ = means.block(keys[np.prod(keys + 1.0, axis=1).argmax()], carry_on)
-                if len(block) == 1:  # a closed form gives the neighbours too
+                if values > MOST_KEYS or len(block) == 1:  # only a closed form gives the neighbours too
                     raise LimitError(
-                        f"Its averages have no closed form, and are needed at over {MOST_KEYS:,} values "
-                        "of the slow variables. To try it all the same, give it in candidates=."
+                        f"It needs averages at too many values of the slow variables, some {values:.0e}. "
+                        "To try it all the same, give it in candidates=."
                     )
         return model
 
