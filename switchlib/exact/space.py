@@ -129,11 +129,11 @@ def can_fit(model: Model, max_memory: float, weight: float, **stop: Any) -> bool
     jumps = FIRST_TRIAL
     met = earlier = states_met(model, jumps, room, **stop)
     while jumps / JUMPS_PER_STATE < met <= room:
-        more = states_met(model, LONGER * jumps, room, **stop)
-        if more >= MOST_MET:
-            break
+        if met >= MOST_MET:
+            return room > LONGER * met
         jumps *= LONGER
-        earlier, met = met, more
+        earlier = met
+        met = states_met(model, jumps, room, **stop)
     # A run of n jumps meets the states down to a weight of about 1/n. In two variables or more,
     # each further factor in n adds at least as many as the last.
     factors_to_go = max(math.log(1 / (weight * jumps), LONGER), 0)

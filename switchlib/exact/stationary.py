@@ -15,7 +15,7 @@ from switchlib.exact.markov.multilevel import occupation
 from switchlib.exact.markov.passage import LongRun, Passage, first_passage, long_run
 from switchlib.exact.peaks import steady_states
 from switchlib.exact.projection import FALL, LOWEST_EDGE, Limits, Round, project
-from switchlib.exact.space import Space, can_fit
+from switchlib.exact.space import Space, bytes_per_state, can_fit
 from switchlib.labels import defined_values
 from switchlib.models.expressions import names
 from switchlib.models.model import Array, Model
@@ -37,7 +37,6 @@ ACCURACY = 3e-2  # of iteration, over the tolerance
 FULL_ACCURACY = 1e-11  # when nothing is cut off
 
 SMALL_SPACE = 2_000  # up to here, search on whatever the answers do
-TRIAL_SIZE = 10_000  # here a short simulation looks at whether the states can fit at all
 
 _USE_TIMES = "Solve with times=[...] to see what happens from this start."
 
@@ -151,6 +150,7 @@ def converged(
     tolerance = max(limits.tolerance, FINEST_TOLERANCE)
     ready_edge = READY_EDGE * min(tolerance, LOOSEST)
     slack = np.clip(0.1 / tolerance, 1, SLACK)
+    trial_size = limits.trial_memory / bytes_per_state(model.jumps)
     fixed_points = cache(lambda: steady_states(model))
     last: Answers | None = None
     reference: Answers | None = None  # the answers that the next are compared with
@@ -178,7 +178,7 @@ def converged(
 
     def solve(guess: Array) -> Round:
         nonlocal last, reference
-        is_trial_due = len(space) >= TRIAL_SIZE > len(last.states if last else ())
+        is_trial_due = len(space) >= trial_size > len(last.states if last else ())
         answers = last = ask(guess)
         weights = answers.weights
         light = ready_edge / FALL

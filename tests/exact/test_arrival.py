@@ -93,3 +93,11 @@ def test_survival_stands_where_the_runs_explode_after_the_passage():
     assert exact.survival.item() == closely(stats.geom.cdf(29, np.exp(-20)), 1e-2)
     with pytest.raises(sl.LimitError, match="fit in max_memory"):
         exact.relaxation("X")
+
+
+def test_a_late_arrival_in_a_growing_population_is_refused_with_advice_that_works():
+    model = network("X -> 2 X; 2*X", "X -> ; X", initial={"X": 1})
+    with pytest.raises(sl.LimitError, match="early times.*committor"):
+        sl.solve(model, sl.Transition("X", b=0.5), times=[30], max_memory=1e6)
+    exact = sl.solve(model, sl.Transition("X", a=0.5, b=60), max_memory=1e6)
+    assert exact.committor[0] == closely(0.5)
