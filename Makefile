@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: book draft test test-slow lint lab picture rates calibration verdicts
+.PHONY: book draft test test-slow lint lab picture speed rates calibration verdicts
 
 book: $(VENV)/ready
 	$(BIN)/switchlib build
@@ -25,6 +25,9 @@ lint: $(VENV)/ready-dev
 	npx --yes @biomejs/biome@2.6.9 ci --error-on-warnings
 
 # Runs of minutes, so not part of CI.
+speed: $(VENV)/ready
+	$(BIN)/python tests/benchmarks/speed.py
+
 rates: $(VENV)/ready
 	$(BIN)/python tests/benchmarks/rates.py
 

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 from scipy import stats
-from support import agrees, mean_agrees, network
+from support import FLIP, agrees, mean_agrees, network
 
 import switchlib as sl
 from switchlib.models.expressions import COMPARISONS, FUNCTIONS
@@ -180,3 +180,25 @@ def test_a_new_model_compiles_nothing():
     for model in (sl.genetic_switch(), sl.genetic_switch("EO-ED1", mu=0.4), network("-> X; exp(-X)")):
         sl.simulate(model, [1], rng=1)
     assert len(walks.run.signatures) == 1
+
+
+def test_a_pause_does_not_alter_the_path(monkeypatch):
+    halve = sl.Event("halve", when="X > 40", set={"X": "binomial(X, 0.5)"})
+    models = [
+        sl.genetic_switch("ED2"),
+        network("-> X; 3000", "-> Y; 3000"),
+        network("-> X; 30", events=[halve]),
+    ]
+    whole = [sl.simulate(model, range(20), runs=2, rng=1) for model in models]
+    rate = sl.ffs(models[0], FLIP, rel_error=0.2, rng=1)
+    monkeypatch.setattr("switchlib.simulation.walker.STRIDE", 97)
+    for model, expected in zip(models, whole, strict=True):
+        assert sl.simulate(model, range(20), runs=2, rng=1).identical(expected)
+    assert sl.ffs(models[0], FLIP, rel_error=0.2, rng=1).rate == rate.rate
+
+
+def test_a_species_in_thousands_of_laws():
+    """Too many rates depend on each other to be listed."""
+    hub = [line for i in range(1_100) for line in (f"H -> X{i}; H", f"X{i} + H -> 2 H; 1e-30*X{i}*H")]
+    left = sl.simulate(network(*hub, initial={"H": 5_000}), [1 / 1_100], runs=20, rng=1)["H"].values[:, 0]
+    assert mean_agrees(left, 5_000 / np.e) and not mean_agrees(left, 1.05 * 5_000 / np.e)

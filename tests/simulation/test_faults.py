@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -129,3 +130,27 @@ def test_ctrl_c_stops_a_run_of_hours(scheme):
             assert process.communicate(timeout=120)[0] == "workers: 0\nsame: True\n"
         finally:
             process.kill()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_ctrl_c_stops_a_run_that_is_fetching_averages(monkeypatch):
+    model = sl.eliminate(network("2 A -> D; A*(A - 1)", "D -> 2 A; 50*D", "-> A; 5000"), ["r0", "r1"])
+    sl.simulate(model, [1], rng=1)
+    (group,) = model.jumps.averages
+    block = type(group).block
+    blocks = []
+
+    def interrupted(self, key, check):
+        blocks.append(key)
+        if len(blocks) == 2:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        return block(self, key, check)
+
+    monkeypatch.setattr(type(group), "block", interrupted)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            sl.simulate(model, [1e9], rng=1)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert not any(thread.name.startswith("switchlib") for thread in threading.enumerate())
