@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Collection
 from typing import Any
 
+import xarray as xr
+
 # Punctuation or a space at the start, a slash or a control character anywhere, or a space at the end.
 FORBIDDEN = re.compile(r"^[^\w\x80-\U0010ffff]|[/\x00-\x1f\x7f]| $")
 MAX_NAME_BYTES = 255
@@ -24,7 +26,8 @@ def fresh(name: str, taken: set[str]) -> str:
 
 def saveable(data: Any) -> Any:
     """An xarray object under names that netCDF allows. What is renamed has its old name as ``long_name``."""
-    for old, new in _replacements(data.coords).items():
+    names = data.variables if isinstance(data, xr.Dataset) else data.coords
+    for old, new in _replacements(names).items():
         data = data.rename({old: new})
         data[new].attrs["long_name"] = old
     keys = _replacements(data.attrs)
@@ -32,7 +35,15 @@ def saveable(data: Any) -> Any:
     return data
 
 
-def _replacements(names: Collection[str]) -> dict[str, str]:
+def with_own_names(table: Any) -> Any:
+    """A dataset's variables under the names that `saveable` replaced too. Other tables stay as they are."""
+    if not isinstance(table, xr.Dataset):
+        return table
+    renamed = {column.attrs.get("long_name", name): column for name, column in table.items()}
+    return table.assign({name: column for name, column in renamed.items() if name not in table})
+
+
+def _replacements(names: Collection[Any]) -> dict[str, str]:
     """For each name that netCDF forbids, one that reads much the same and is unlike all the others."""
     taken = set(names)
     replacements = {}

@@ -123,8 +123,23 @@ def test_what_is_made_from_a_result_is_saved(step, saved):
 
 @pytest.mark.parametrize("name", ["X" * 300, "\N{OHM SIGN}"], ids=["long", "not normalised"])
 def test_a_species_and_a_parameter_of_any_name_are_saved(name, saved):
-    shares = sl.histogram(birth_death(name, parameter=name + "k"), name, 20, rng=1)
-    assert saved(shares).identical(shares) and with_expressions(shares).dims == ("run", name)
+    model = birth_death(name, parameter=name + "k")
+    shares = sl.histogram(model, name, 20, rng=1)
+    for data in shares, sl.simulate(model, [1, 2], rng=1), sl.RateEquations(model).integrate([1, 2]):
+        assert saved(data).identical(data) and with_expressions(data)[name].size
+
+
+def test_runs_of_a_reduced_model_are_saved_and_go_on(saved):
+    a, b = "A" * 130, "B" * 130  # the slow variable is named after both
+    equations = {"pair": f"-> {a} + {b}", "annihilate": f"{a} + {b} ->", "a": f"-> {a}", "b": f"-> {b}"}
+    network = sl.Network([sl.Reaction(name, equation, k=1) for name, equation in equations.items()])
+    model = sl.eliminate(network, ["pair", "annihilate"])
+    runs = sl.simulate(model, [9], runs=3, rng=1)
+    for data in runs, runs.mean("run"), *runs.values():
+        assert saved(data).equals(data)
+    states = model.as_states(runs)
+    assert states.any()
+    assert np.array_equal(model.as_states(sl.simulate(model, [0], start=saved(runs), rng=1)), states)
 
 
 @functools.cache

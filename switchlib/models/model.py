@@ -16,6 +16,7 @@ from switchlib.models.jumps import Jumps
 from switchlib.models.protocol import Protocol
 from switchlib.models.reaction import Channel
 from switchlib.models.switching import reported_values
+from switchlib.naming import with_own_names
 
 if TYPE_CHECKING:
     from switchlib.models.network import Network
@@ -121,6 +122,7 @@ class Model(ABC):
         A table may leave out a variable that never changes. It then has its initial value.
         """
         if hasattr(states, "keys"):
+            states = with_own_names(states)
             targets = self.protocol.targets if self.protocol else ()
             columns = list(self.initial_state)
             for i, name in enumerate(self.variables):
@@ -137,6 +139,7 @@ class Model(ABC):
 
     def as_columns(self, states: Any, trees: Sequence[Tree]) -> dict[str, Array]:
         """The variables in `states` by name, with any other columns that some resolved trees read."""
+        states = with_own_names(states)
         columns = dict(zip(self.variables, self.as_states(states).T.astype(float), strict=True))
         for name in reached(trees, {}).difference(columns):
             if not hasattr(states, "keys") or name not in states:

@@ -12,6 +12,7 @@ from switchlib.models.algebra import linear_form
 from switchlib.models.expressions import evaluate, names
 from switchlib.models.jumps import MAX_COUNT, Array
 from switchlib.models.model import Model
+from switchlib.naming import with_own_names
 
 
 class Start(NamedTuple):
@@ -45,7 +46,7 @@ def as_start(model: Model, start: Any) -> Start:
         chances = np.ones(last.sizes.get("run", 1))
         if not chances.size or set(last.dims) - {"run"}:
             raise ValueError(f"start= must have runs on the axes run and time, not on {dict(start.sizes)}.")
-        columns = {name: column.values for name, column in last.items()}
+        columns = {name: column.values for name, column in with_own_names(last).items()}
         earlier = start.attrs.get("initial", "{}")
     elif hasattr(start, "_last_columns"):
         columns, chances = start._last_columns()

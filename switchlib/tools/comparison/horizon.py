@@ -6,6 +6,7 @@ import numpy as np
 
 from switchlib.exact.solution import Solution
 from switchlib.models.model import Array, Model
+from switchlib.naming import with_own_names
 from switchlib.simulation.simulate import simulate
 from switchlib.tools.comparison.blind_spots import FEWEST_EVENTS
 from switchlib.tools.comparison.distance import Distribution, distance, farthest_run
@@ -163,7 +164,7 @@ def _survey(subject: Subject, budget: Allowance) -> Survey:
             break
         events = runs.attrs["events"] / RUNS
         values = model.average(question.observable, runs).reshape(RUNS, -1)
-        watched = [values, *(runs[name].values for name in model.variables)]
+        watched = [values, *(with_own_names(runs)[name].values for name in model.variables)]
         was_steady = is_steady
         is_steady = 4 * events > enough and all(map(has_settled, watched))
         is_settled = is_steady and was_steady  # twice running, so that there is time to spare

@@ -1,3 +1,0 @@
-"""For rates/estimate.py, until it imports from naming.py."""
-
-from switchlib.naming import saveable as saveable
