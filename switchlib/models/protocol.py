@@ -206,8 +206,8 @@ class Protocol:
 
     def place(self, values: Mapping[str, Any], time: float) -> str:
         """When and where something happened, for messages."""
-        state = ", ".join(f"{name} = {values[name]:.16g}" for name in self.columns)
-        return f" at time {time:.10g}, in the state {state}"
+        state = ", ".join(f"{name} = {values[name]:.16g}" for name in self.columns if name in values)
+        return f" at time {time:.10g}" + (f", when {state}" if state else "")
 
     def undefined(self, slot: str, time: float) -> ValueError:
         """The error for a slot that is not a number."""

@@ -65,30 +65,25 @@ def run_in_basin(
 ) -> Run:
     """Go on until the time `until`, or for `most` jumps, with samples so many jumps `apart`."""
     every = int(apart) | 1  # odd, or the samples might see only one side of a fast pair
-    options = {"patience": PATIENCE, "every": every, "tally": bool(walker.watch.binned)}
-    exits = []
-    samples = []
+    seen = []
     clock = time_inside = 0.0
     jumps = 0
     while True:
         before = walker.meter.events
-        leg = walker.cross(*place, basin[:3], until=until - clock, most=most - jumps, **options)
+        leg = walker.cross(
+            *place, basin[:3], until=until - clock, most=most - jumps, patience=PATIENCE, every=every
+        )
         jumps += walker.meter.events - before
         if leg.outcome == DEAD or (leg.outcome == OUT_OF_JUMPS and jumps < most):
             raise stuck(walker, basin, leg.state)
-        leg.samples[:, 0] += clock
-        exits.append(leg.crossings[:, 2:])
-        samples.append(leg.samples)
+        seen.append((leg.crossings, leg.samples, clock + leg.times))
         clock += leg.clock
         time_inside += leg.time_inside
         if leg.outcome != ABOVE:
             break
         place = back_in_a(walker, basin, leg.state[None])[0], INSIDE
-    rows = np.vstack(samples)
-    end = leg.state, leg.phase
-    return Run(
-        np.vstack(exits), rows[:, 2:], rows[:, 0], every, end, clock, time_inside, jumps, len(exits) - 1
-    )
+    exits, samples, times = joined(seen)
+    return Run(exits, samples, times, every, (leg.state, leg.phase), clock, time_inside, jumps, len(seen) - 1)
 
 
 def back_in_a(walker: Walker, basin: Basin, arrivals: Array) -> Array:

@@ -81,17 +81,17 @@ class ForwardFlux(NamedTuple):
             counts[i] = trials, succeeded.sum(), ends.events
         wanted = math.ceil(2 * self.paths / REPLICAS) if rate else 0  # half the replicas may have none
         winners = rng.choice(np.flatnonzero(succeeded), wanted)
-        paths = [_trace_back(walker, basin, history, trial) for trial in winners]
+        paths = [_trace_back(walker, history, trial) for trial in winners]
         occupancy = [(tally.values, weight * tally.times) for tally, weight in tallies]
         return Replica(rate, flux, counts, way, states[succeeded], counts[0, 0], paths, occupancy)
 
 
-def _trace_back(walker: Walker, basin: Basin, history: list[tuple[Array, Array, Ends]], trial: int) -> Array:
+def _trace_back(walker: Walker, history: list[tuple[Array, Array, Ends]], trial: int) -> Array:
     """Follow a success in B to its ancestors, and run each one's trial again with the same random numbers."""
     pieces: list[Array] = []
     for parents, starts, ends in reversed(history):
         high = ends.orders[trial]
-        piece = walker.trace(starts[trial], low=basin.a, high=high, most=PATIENCE, stream=ends.streams[trial])
+        piece = walker.trace(starts[trial], high=high, most=PATIENCE, stream=ends.streams[trial])
         pieces.append(piece[:-1] if pieces else piece)
         trial = parents[trial]
     return np.concatenate(pieces[::-1])

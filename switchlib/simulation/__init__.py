@@ -3,9 +3,9 @@
 from switchlib.simulation.guide import Guide
 from switchlib.simulation.layout import Watch
 from switchlib.simulation.machine import ABOVE, BELOW, DEAD, OUT_OF_JUMPS, TIME_UP
-from switchlib.simulation.walker import FOREVER, Ends, Leg, Meter, Spent, Tally, Walker
+from switchlib.simulation.walker import Ends, Leg, Meter, Spent, Tally, Walker
 from switchlib.simulation.walkers import Walkers, states_met
-from switchlib.simulation.walks import INSIDE
+from switchlib.simulation.walks import FOREVER, INSIDE
 
 __all__ = [
     "Walker",

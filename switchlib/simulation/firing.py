@@ -22,6 +22,7 @@ from switchlib.simulation.program import Assembler, compute
 # What a step may store. A draw's term is its number of trials, and the next term is its chance.
 REAL, COUNT, SIGNED_COUNT, BINOMIAL = range(4)
 STEP = "next step"  # or 0 between rules
+BEFORE = " before rule "  # in the name of an old value
 TURN = "rules fired"  # at this instant
 
 
@@ -48,7 +49,7 @@ class Script:
         rules = []
         last_steps = set()
         for number, rule in enumerate(protocol.rules):
-            old = {name: f"{name} before {number}" for name in protocol.columns if name in rule.reads}
+            old = {name: f"{name}{BEFORE}{number}" for name in protocol.columns if name in rule.reads}
             remember = len(self.steps)
             self.steps += [Step(rule, copy, REAL, (name,)) for name, copy in old.items()]
             body = len(self.steps)
@@ -98,7 +99,6 @@ class Script:
     def error(self, machine: Machine, reason: int) -> ValueError:
         """What to tell the user of a firing that has failed."""
         values = dict(zip(self.memory, machine["values"][self.entries], strict=True))
-        place = self.protocol.place(values, machine["now"])
         if reason == BAD_SLOT:
             return self.protocol.undefined(list(self.protocol.slots)[machine["culprit"]], machine["now"])
         if reason == ENDLESS:
@@ -106,6 +106,8 @@ class Script:
                 np.flatnonzero(machine["last_turns"] > MAX_CASCADE / 2), machine["now"]
             )
         step = self.steps[int(values[STEP])]
+        read = {name.partition(BEFORE)[0]: values[name] for tree in step.trees for name in names(tree)}
+        place = self.protocol.place(read, machine["now"])
         numbers = [evaluate(tree, values) for tree in step.trees]
         if step.kind == BINOMIAL:
             return step.rule.bad_draw(*numbers, place)
@@ -139,7 +141,7 @@ def fire_events(machine: Machine, just_after: bool) -> int:
         value = compute(machine, step.term)
         if not (math.isfinite(value) if step.kind == REAL else _is_count(value, step.kind)):
             return BAD_VALUE
-        value = value if step.kind == REAL else np.rint(value)
+        value = value if step.kind == REAL else np.rint(value) + 0.0  # which turns -0.0 into 0.0
         if step.kind == BINOMIAL:
             machine.trials = value
             machine.chance = compute(machine, step.term + 1)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from switchlib.errors import LimitError
-from switchlib.models.algebra import factors, linear_form
+from switchlib.models.algebra import factors, linear_form, weighted_sum
 from switchlib.models.expressions import Call, Tree
 from switchlib.models.jumps import MAX_COUNT, Array, Jumps
 from switchlib.models.protocol import Protocol
@@ -23,7 +23,8 @@ from switchlib.simulation.walks import add_keys
 EVEN_LENGTH = 4  # a loop whose length varies is mispredicted, so short lists are padded up to this
 GLANCE = 0.2  # the cost of looking at a gate, or of adding a rate, beside that of working one out
 GATE_PENALTY = 10  # on the same scale, for the branches that gates make the processor mispredict
-LARGEST_WEIGHT = 2**10  # in a sum that is kept, which must stay within the range of exact counts
+MOST_SUMS = 100  # that are kept, since a jump may have to update them all
+LARGEST_WEIGHT = 2**10  # in such a sum, which must stay within the range of exact counts
 
 
 class Watch(NamedTuple):
@@ -46,9 +47,9 @@ class Layout:
         self.watch = watch
         self._counts = frozenset(jumps.counts)
         self._sums: dict[str, Tree] = {}
-        self.laws = [self._with_sums(law) for law in jumps.laws]
         guided = watch.guide.variables if watch.guide else ()
         watched = [self._with_sums(tree) for tree in (watch.order, *guided, *watch.binned)]
+        self.laws = [self._with_sums(law) for law in jumps.laws]
         means = [node for group in jumps.averages for node in group.nodes]
         self.program = Assembler([*jumps.variables, *self._sums, *means])
         self.program.add(self.laws, are_laws=True)
@@ -78,7 +79,7 @@ class Layout:
             strict=True,
         )
         examples = {0: 0} | {kind: channel for channel, kind in enumerate(kinds)}
-        machine = np.frombuffer(mmap.mmap(-1, MACHINE.itemsize, access=mmap.ACCESS_COPY), MACHINE)[0]
+        machine = _blank_machine()
         fields = {
             "uses_table": uses_table,
             "variable_count": len(self.jumps.variables),
@@ -108,8 +109,9 @@ class Layout:
         is_whole = all(weight % 1 == 0 and abs(weight) <= LARGEST_WEIGHT for weight in terms.values())
         if len(terms) > 1 and is_whole and self._counts.issuperset(terms):
             name = str(sorted(terms.items()))
-            self._sums[name] = tree
-            return name
+            if name in self._sums or len(self._sums) < MOST_SUMS:
+                self._sums[name] = weighted_sum(terms)
+                return name
         return Call(tree.op, tuple(map(self._with_sums, tree.args)))
 
     def _lay_out_groups(self) -> list[tuple[int, tuple[int, int]]]:
@@ -210,6 +212,17 @@ class Layout:
             numbers_of(machine["guide"], guide.known.states[kept])
             fields = {"chances": guide.chances[kept], "levels": guide.orders, "typical": guide.typical}
             fill(machine, fields | {"level_count": len(guide.orders)})
+
+
+def _blank_machine() -> Machine:
+    """Zeros straight from the system. NumPy would ask for huge pages, which take milliseconds to wipe."""
+    try:
+        return np.frombuffer(mmap.mmap(-1, MACHINE.itemsize, access=mmap.ACCESS_COPY), MACHINE)[0]
+    except OSError:
+        raise LimitError(
+            f"A worker could not reserve {MACHINE.itemsize / 1e9:.1f} GB of address space. Use fewer workers=, "
+            "or raise the limit that ulimit -v sets."
+        ) from None
 
 
 def fill(machine: Machine, fields: Mapping[str, Any]) -> None:

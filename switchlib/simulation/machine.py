@@ -14,6 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from switchlib.compiled import inlined, inner, u64
+from switchlib.models import state_set
 from switchlib.models.jumps import MAX_COUNT, Array
 from switchlib.models.state_set import look_up
 from switchlib.simulation.program import INSTRUCTION, SPAN, TERM, compute
@@ -55,7 +56,9 @@ RULE = np.dtype(
 STEP = np.dtype([("term", "i8"), ("target", "i8"), ("kind", "i8"), ("next", "i8")])
 
 # numba notices edits only to the file that defines a kernel, so the others go into the machine's type.
-_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("[ms]*/*.py"))]
+_SOURCES = [
+    path.read_bytes() for path in [*sorted(Path(__file__).parent.glob("*.py")), Path(state_set.__file__)]
+]
 _VERSION = zlib.crc32(b"".join(source for source in _SOURCES if b"switchlib.compiled" in source))
 
 MACHINE = np.dtype(
@@ -69,7 +72,7 @@ MACHINE = np.dtype(
         ("cell", "u8"),  # of the table, drawn with it
         ("order", "f8"),
         ("events", "i8"),
-        ("culprit", "i8"),  # the channel, step or slot at fault
+        ("culprit", "i8"),  # the channel or the slot at fault
         # It walks while low <= order < high, up to a time and an event; and pauses for Ctrl-C at another.
         ("low", "f8"),
         ("high", "f8"),
@@ -78,7 +81,8 @@ MACHINE = np.dtype(
         ("pause", "i8"),
         ("stop", "i8"),  # the sooner of those two
         ("is_timed", "?"),  # or else the clock adds up mean waiting times, which is cheaper
-        ("is_tallied", "?"),
+        ("is_tallied", "?"),  # just now,
+        ("wants_tally", "?"),  # or in some part of the batch
         ("uses_table", "?"),
         ("is_steered", "?"),
         ("ends_at_core", "?"),
@@ -204,9 +208,8 @@ def _fetch_means(machine: Machine, group: Any) -> bool:
 
 @inner
 def number_in(machine: Machine, known: Any, add: bool) -> int:
-    """The number in a set of the walker's key, which is left in `scratch`, or -1. No key is infinite."""
+    """The number in a set of the walker's key, which is left in `scratch`, or -1. Only finite keys are added."""
     for i in range(known.width):
         machine.scratch[i] = compute(machine, known.first_term + i)
-        if not math.isfinite(machine.scratch[i]):
-            return -1
+        add &= math.isfinite(machine.scratch[i])
     return look_up(known, machine.scratch, add)

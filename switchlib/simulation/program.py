@@ -36,14 +36,18 @@ class Assembler:
         self.terms: list[tuple[Any, ...]] = []
         self.instructions: list[tuple[int, ...]] = []
         self.reads: list[set[int]] = []  # by each term
+        self._numbers: dict[str, float] = {}
 
     @property
     def values(self) -> list[float]:
         """The vector, with its numbers filled in."""
-        return [name if isinstance(name, float) else 0.0 for name in self.entries]
+        return [self._numbers.get(name, 0.0) for name in self.entries]
 
     def entry(self, name: Any) -> int:
         """Where something is in the vector."""
+        if isinstance(name, float):
+            self._numbers[name.hex()] = name
+            name = name.hex()  # as floats, 0.0 and -0.0 would share an entry
         return self.entries.setdefault(name, len(self.entries))
 
     def add(self, trees: Iterable[Tree], *, are_laws: bool = False) -> int:

@@ -72,22 +72,15 @@ class Runner:
         return [slice(count * i // tasks, count * (i + 1) // tasks) for i in range(tasks)]
 
     def map(
-        self, label: str, walkers: Walkers, task: Callable[..., Result], items: Sequence[Any]
-    ) -> list[Result]:
-        """``task(walker, item)`` for each item, in order."""
-        results: dict[int, Result] = {}
-        self.each(label, walkers, task, items, results.__setitem__)
-        return [results[number] for number in range(len(items))]
-
-    def each(
         self,
         label: str,
         walkers: Walkers,
-        task: Callable[..., Result],
+        task: Callable[..., Any],
         items: Sequence[Any],
-        receive: Callable[[int, Result], None],
-    ) -> None:
-        """Like `map`, but hand over each item's number and result as it comes, and keep none."""
+        keep: Callable[[int, Any], Any] = lambda number, result: result,
+    ) -> list[Any]:
+        """``task(walker, item)`` for each item, in order; or what `keep` makes of each as it comes."""
+        results = [None] * len(items)
         stop = threading.Event()
         meters = [Meter(self.budget - self.events, stop=stop) for _ in items]
         call = uuid.uuid4().hex
@@ -103,11 +96,13 @@ class Runner:
                     for future in done:
                         result, events = future.result()
                         self.events += events
-                        receive(waiting.pop(future), result)
+                        number = waiting.pop(future)
+                        results[number] = keep(number, result)
                     events = self.events + sum(meters[number].events for number in waiting.values())
                     if events > self.budget:
                         raise Spent
                     progress.update(f"{events:.2e} events", finished=len(done))
+            return results
         except Spent as spent:
             error = LimitError(
                 f"The budget of {self.budget:,} events ran out in the {label}. Raise "

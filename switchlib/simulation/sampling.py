@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from switchlib.models.transition import Transition, course
 from switchlib.seeds import derived_seed, root_seed, stream_key
 from switchlib.simulation import ABOVE, Tally, Walker, Walkers, Watch
 from switchlib.simulation.runner import MAX_EVENTS, MAX_RATE_EVENTS, Runner
-from switchlib.simulation.walks import END
+from switchlib.simulation.walks import Records
 
 DRAWS = 1  # the purpose of the random numbers that choose starts
 
@@ -59,38 +60,31 @@ class Runs:
             )
         # A row for each run: the model's variables, and then the parameters that its events set.
         self.starts = np.broadcast_to(rows, (self.count, rows.shape[1]))
+        self.batches = runner.batches(self.count)
 
-    def each(
+    def map(
         self,
         label: str,
         task: Callable[..., Any],
-        receive: Callable[[slice, Any], None],
-        watch: Watch = Watch(),  # noqa: B008
+        watch: Watch,
         goal: Tree = 0.0,
-        into: Array | None = None,
-    ) -> None:
-        """Hand `receive` each batch of runs, and what ``task(walker, starts)`` makes of it.
-
-        On local threads a task also gets its rows of `into` as ``states``, so a result is never held twice.
-        """
+        into: Any = None,
+        **keep: Any,
+    ) -> list[Any]:
+        """``task(walker, starts)`` for each batch of runs. With `into`, a task also gets its rows of that."""
         walkers = Walkers(self.model, watch, self.starts[0], goal)
-        batches = self.runner.batches(self.count)
-        into = into if self.runner.is_local else None
-        items = [(b.start, self.starts[b], {} if into is None else {"states": into[b]}) for b in batches]
+        arrays = [self.starts] if into is None else [self.starts, into]
+        items = [(batch.start, [array[batch] for array in arrays]) for batch in self.batches]
         with self.runner as runner:
-            seeded = partial(_batch, task, self.seed)
-            runner.each(
-                label, walkers, seeded, items, lambda number, result: receive(batches[number], result)
-            )
+            results = runner.map(label, walkers, partial(_batch, task, self.seed), items, **keep)
         self.attrs["events"] = runner.events
+        return results
 
 
-def _batch(
-    task: Callable[..., Any], seed: int, walker: Walker, item: tuple[int, Array, dict[str, Array]]
-) -> Any:
-    first_run, starts, options = item
+def _batch(task: Callable[..., Any], seed: int, walker: Walker, item: tuple[int, list[Array]]) -> Any:
+    first_run, arrays = item
     walker.seed(stream_key(seed), first_run)
-    return task(walker, starts, **options)
+    return task(walker, *arrays)
 
 
 def simulate(
@@ -152,11 +146,14 @@ def simulate(
     states = np.empty((plan.count, len(times), len(model.variables)), np.int64)
     settings = np.empty((len(model.settings), plan.count, len(times)))
 
-    def receive(batch: slice, result: tuple[Array, Array, Array]) -> None:
-        states[batch] = result[0]
-        settings[:, batch] = np.moveaxis(result[1], -1, 0)
+    def store(number: int, records: Records) -> None:
+        states[plan.batches[number]] = records.states
+        settings[:, plan.batches[number]] = np.moveaxis(records.settings, -1, 0)
 
-    plan.each("simulation", partial(Walker.record, times=times), receive, into=states)
+    into = (
+        states if plan.runner.is_local else None
+    )  # threads write into the result, so it is never held twice
+    plan.map("simulation", partial(Walker.record, times=times), Watch(), into=into, keep=store)
     coords = {"run": np.arange(plan.count), "time": times}
     attrs = plan.attrs | {"initial": initial_record(model)}
     return states_dataset(model, states, coords, attrs, dict(zip(model.settings, settings, strict=True)))
@@ -202,26 +199,23 @@ def first_passage_times(
     plan = Runs(model, start, runs, rng, Runner(max_events, workers, executor), default_count=100)
     way = course(model, transition, needs_a=False, starts=plan.starts)
     until = np.inf if max_time is None or max_time == np.inf else positive("max_time", max_time)
-    ends = np.empty(plan.count, END)
-    plan.each("passage runs", partial(_passages, way.b, until), ends.__setitem__, Watch(way.order), way.goal)
-    passages = {
-        "time": ("run", np.minimum(ends["clock"], until)),
-        "reached": ("run", ends["outcome"] == ABOVE),
-    }
+    parts = plan.map("passage runs", partial(_passages, way.b, until), Watch(way.order), way.goal)
+    times, reached = map(np.concatenate, zip(*parts, strict=True))
+    passages = {"time": ("run", times), "reached": ("run", reached)}
     attrs = plan.attrs | {"transition": repr(transition)}
     return labelled_dataset(passages, {"run": np.arange(plan.count)}, attrs)
 
 
-def _passages(b: float, until: float, walker: Walker, starts: Array) -> Array:
-    states, _, ends = walker.record(starts, [until], high=b)
-    is_stuck = ends["outcome"] != ABOVE
-    if until == np.inf and is_stuck.any():
+def _passages(b: float, until: float, walker: Walker, starts: Array) -> tuple[Array, Array]:
+    records = walker.record(starts, times=[until], high=b)
+    reached = records.outcomes == ABOVE
+    if until == np.inf and not reached.all():
         raise SamplingError(
             f"The target cannot be reached: no reaction can fire in the state "
-            f"{walker.jumps.describe(states[is_stuck.argmax(), 0])}. Check the edge b, or give "
+            f"{walker.jumps.describe(records.states[reached.argmin(), 0])}. Check the edge b, or give "
             "max_time= to have such runs marked."
         )
-    return ends
+    return np.minimum(records.clocks, until), reached
 
 
 def histogram(
@@ -256,13 +250,25 @@ def histogram(
     if not expressions:
         raise ValueError("Name at least one expression to histogram.")
     plan = Runs(model, start, runs, rng, Runner(max_events, workers, executor))
-    tallies, attrs = _tally(plan, expressions, duration, burn_in)
-    values, times, _ = zip(*tallies, strict=True)
+    span, attrs = _span(duration, burn_in)
+    watch = Watch(binned=tuple(map(model.resolve, expressions)))
+    parts = plan.map("simulation", partial(_histograms, span), watch)
+    values, times = zip(*chain(*parts), strict=True)
     run = np.repeat(np.arange(len(times)), [len(part) for part in times])
     shares, axes = binned(
         expressions, np.concatenate(values), np.concatenate(times) / duration, run, len(times)
     )
-    return labelled_array("probability", shares, {"run": np.arange(len(times))}, attrs, axes=axes)
+    return labelled_array(
+        "probability", shares, {"run": np.arange(len(times))}, plan.attrs | attrs, axes=axes
+    )
+
+
+def _histograms(span: list[float], walker: Walker, starts: Array) -> list[Tally]:
+    tallies = []
+    for start in starts:
+        walker.record(start[None], times=span, tally=True)
+        tallies.append(walker.take_tally())
+    return tallies
 
 
 def count_events(
@@ -291,26 +297,15 @@ def count_events(
     """
     check_model(model, stationary=False)
     plan = Runs(model, start, runs, rng, Runner(max_events, workers, executor))
-    tallies, attrs = _tally(plan, (), duration, burn_in)
-    coords = {"run": np.arange(len(tallies)), "reaction": [channel.name for channel in model.channels]}
-    return labelled_array("events", np.array([tally.fired for tally in tallies]), coords, attrs)
+    span, attrs = _span(duration, burn_in)
+    check_size(plan.count * len(model.channels))
+    parts = plan.map("simulation", partial(Walker.record, times=span, tally=True), Watch())
+    coords = {"run": np.arange(plan.count), "reaction": [channel.name for channel in model.channels]}
+    return labelled_array("events", np.vstack([part.fired for part in parts]), coords, plan.attrs | attrs)
 
 
-def _tally(
-    plan: Runs, expressions: Sequence[str], duration: float, burn_in: float
-) -> tuple[list[Tally], dict[str, Any]]:
+def _span(duration: float, burn_in: float) -> tuple[list[float], dict[str, float]]:
+    """The times at which a tally begins and ends, and what a result says of them."""
     duration = positive("duration", duration)
     burn_in = 0 if burn_in == 0 else positive("burn_in", burn_in)
-    check_size(plan.count * len(plan.model.channels))
-    watch = Watch(binned=tuple(map(plan.model.resolve, expressions)))
-    tallies: list[Any] = [None] * plan.count
-    plan.each("simulation", partial(_tally_runs, [burn_in, burn_in + duration]), tallies.__setitem__, watch)
-    return tallies, plan.attrs | {"duration": duration, "burn_in": burn_in}
-
-
-def _tally_runs(times: list[float], walker: Walker, starts: Array) -> list[Tally]:
-    tallies = []
-    for start in starts:
-        walker.record(start[None], times, tally=True)
-        tallies.append(walker.take_tally())
-    return tallies
+    return [burn_in, burn_in + duration], {"duration": duration, "burn_in": burn_in}

@@ -17,8 +17,8 @@ from switchlib.simulation import walks
 from switchlib.simulation.guide import HIGHEST_ORDER
 from switchlib.simulation.layout import Layout, Watch, clear, fill, keys_in, numbers_of
 from switchlib.simulation.machine import DEAD, OUT_OF_JUMPS, PAUSED, Machine
+from switchlib.simulation.walks import BEYOND, FOREVER, INSIDE, STAGE_COST, Records
 
-FOREVER = 2**62
 STRIDE = 2**20  # jumps between pauses
 NOTES = 2**16  # numbers that `cross` notes before it hands them over
 
@@ -69,24 +69,23 @@ class Ends(NamedTuple):
 
 
 class Leg(NamedTuple):
-    """A walk in and out of basin A. Rows of `crossings` and `samples` are a time, a flag and a state."""
+    """A walk in and out of basin A."""
 
     crossings: Array
     samples: Array
+    times: Array  # of the samples
     time_inside: float
-    state: Array
-    order: float
+    state: Array  # at the end
     clock: float
     phase: int
     outcome: int
 
 
 class Tally(NamedTuple):
-    """The values of `Watch.binned` that were met, the time spent at each, and each channel's events."""
+    """The values of `Watch.binned` that were met, and the time spent at each."""
 
     values: Array
     times: Array
-    fired: Array
 
 
 class Walker:
@@ -126,43 +125,27 @@ class Walker:
 
     def one_of(self, states: Array) -> Array:
         """A row, chosen by the next random stream."""
-        stream = self._take_streams(1)
-        rng = np.random.default_rng([*self._key, stream])
+        rng = np.random.default_rng([*self._key, self._next_stream])
+        self._next_stream += 1
         return states[rng.integers(len(states))]
 
     def record(
-        self,
-        starts: Array,
-        times: Any,
-        states: Array | None = None,
-        *,
-        tally: bool = False,
-        high: float = np.inf,
-    ) -> tuple[Array, Array, Array]:
+        self, starts: Array, states: Any = None, *, times: Any, high: float = np.inf, tally: bool = False
+    ) -> Records:
         """Timed walks from each start, up to the last of `times`, the edge `high` or a protocol's goal.
 
-        Returns the counts and the settings on (walk, time, name), and an `END` for each walk. The counts go
-        into `states`, if that is given. A `tally` is of the walk from the last time but one.
+        The counts go into `states`, if that is given. A `tally` is of the walk from the last time but one.
         """
-        machine = self.machine()
-        script = self._layout.script
-        shape = len(starts), len(times)
-        states = np.empty((*shape, len(self.jumps.counts)), np.int64) if states is None else states
-        settings = np.empty((*shape, len(script.protocol.settings) if script else 0))
-        ends = np.empty(len(starts), walks.END)
-        self._prepare(machine, self._take_streams(len(starts)), low=-np.inf, high=high, is_timed=True)
-        if not script:
-            self.drive(
-                walks.run, machine, _floats(starts), _floats(times), FOREVER, tally, False, states, ends
-            )
-            return states, settings, ends
-        protocol = script.protocol
-        remedy = "Use a longer period, or raise max_events=."
-        protocol.check_periods(len(starts) * times[-1], self.meter.limit / walks.STAGE_COST, remedy)
-        starts = np.column_stack([starts, protocol.conditions_before(starts)])
-        arguments = _floats(starts), script.entries, _floats(times), tally, states, settings, ends
-        self.drive(walks.follow, machine, *arguments)
-        return states, settings, ends
+        machine = self._prepared(len(starts), low=-np.inf, high=high, is_timed=True, wants_tally=tally)
+        records = self._records(len(starts), len(times), states, tally)
+        if script := self._layout.script:
+            remedy = "Use a longer period, or raise max_events=."
+            script.protocol.check_periods(len(starts) * times[-1], self.meter.limit / STAGE_COST, remedy)
+            starts = np.column_stack([starts, script.protocol.conditions_before(starts)])
+            self.drive(walks.follow, machine, _floats(starts), script.entries, _floats(times), records)
+        else:
+            self.drive(walks.run, machine, _floats(starts), _floats(times), FOREVER, False, records)
+        return records
 
     def run(
         self,
@@ -170,110 +153,65 @@ class Walker:
         *,
         low: float = -np.inf,
         high: float = np.inf,
-        until: float = np.inf,
         most: int = FOREVER,
-        timed: bool = False,
         tally: bool = False,
         give_up: bool = False,
         steered: bool = False,
         to_core: bool = False,
     ) -> Ends:
-        """Walk from each start while ``low <= order < high``, up to the time `until` and for `most` jumps.
+        """Walk from each start while ``low <= order < high``, for `most` jumps. Clocks add up mean waits.
 
-        If not `timed`, the clock adds up mean waiting times. With `tally`, the walks count towards
-        `take_tally`. With `give_up`, no walk follows one that runs out of jumps. If `steered`, each
-        jump is favoured by the guide's g(y) / g(x), and `Ends.weights` makes up for that. With `to_core`,
-        a walk also ends, as BELOW, where g is 0.
+        With `tally`, the walks count towards `take_tally`. With `give_up`, no walk follows one that runs out
+        of jumps. If `steered`, each jump is favoured by the guide's g(y) / g(x), and `Ends.weights` makes up
+        for that. With `to_core`, a walk also ends, as BELOW, where g is 0.
         """
-        machine = self.machine(steered, to_core)
-        stream = self._take_streams(len(starts))
-        self._prepare(
-            machine, stream, low=max(low, -HIGHEST_ORDER) if to_core else low, high=high, is_timed=timed
+        low = max(low, -HIGHEST_ORDER) if to_core else low
+        machine = self._prepared(
+            len(starts), steered, to_core, low=low, high=high, is_timed=False, wants_tally=tally
         )
-        states = np.array(starts, np.int64, order="C")
-        ends = np.zeros(len(starts), walks.END)
-        ends["outcome"] = OUT_OF_JUMPS
-        looks = states.reshape(len(states), 1, states.shape[1])
-        most = int(min(most, FOREVER))
-        self.drive(walks.run, machine, _floats(starts), _floats([until]), most, tally, give_up, looks, ends)
-        streams = stream + np.arange(len(starts))
-        return Ends(
-            _floats(states), ends["order"], ends["clock"], ends["outcome"], streams, int(machine["events"])
-        )
+        records = self._records(len(starts), 1, np.array(starts[:, None], np.int64, order="C"), False)
+        self.drive(walks.run, machine, _floats(starts), _floats([np.inf]), int(most), give_up, records)
+        streams = machine["stream"] + np.arange(len(starts))
+        return Ends(_floats(records.states[:, 0]), *records[-3:], streams, int(machine["events"]))
 
-    def run_to_core(self, starts: Array, *, high: float, most: int) -> tuple[Array, Array]:
-        ends = self.run(starts, high=high, most=most, give_up=True, to_core=True)
-        return ends.states, ends.outcomes
-
-    def trace(
-        self,
-        start: Array,
-        *,
-        low: float = -np.inf,
-        high: float,
-        most: int,
-        stream: int | None = None,
-        steered: bool = False,
-    ) -> Array:
-        """Every state of an untimed walk. Given the `stream` of one that `run` made, it is that walk."""
-        machine = self.machine(steered)
-        self._prepare(
-            machine, self._take_streams(1) if stream is None else stream, is_timed=False, until=np.inf
-        )
-        leg = self._cross(machine, start, walks.BEYOND, (-np.inf, high, high), most, most, 1, False)
-        return np.vstack([leg.samples[:, 2:], leg.state][: 1 + (leg.outcome != OUT_OF_JUMPS)])
+    def trace(self, start: Array, *, high: float, most: int, steered: bool = False, **stream: int) -> Array:
+        """Every state of an untimed walk up to `high`. Given the ``stream`` of one of `run`, it is that walk."""
+        machine = self._prepared(1, steered, is_timed=False, wants_tally=False, until=np.inf, **stream)
+        leg = self._cross(machine, start, BEYOND, (-np.inf, high, high), most, most, 1)
+        return np.vstack([leg.samples, leg.state])
 
     def cross(
-        self,
-        start: Array,
-        phase: int,
-        edges: tuple[float, float, float],
-        *,
-        until: float,
-        most: int,
-        patience: int,
-        every: int,
-        tally: bool,
+        self, start: Array, phase: int, edges: Any, *, until: float, most: int, patience: int, every: int
     ) -> Leg:
         """Walk until basin B, and note the state on first reaching the first interface after each stay in A.
 
         `edges` are those of A, the interface and B. `phase` is INSIDE for a start that comes from A, or else
         that of the last leg. The walk is sampled at `every` so many jumps, and stops after `patience`
-        jumps in one phase. A `tally` leaves out the time past the interface.
+        jumps in one phase. If there are bins, the time short of the interface is tallied.
         """
-        machine = self.machine()
-        self._prepare(machine, self._take_streams(1), is_timed=True, until=until)
-        return self._cross(machine, start, phase, edges, most, patience, every, tally)
+        machine = self._prepared(1, is_timed=True, wants_tally=bool(self.watch.binned), until=until)
+        return self._cross(machine, start, phase, edges, most, patience, every)
 
-    def _cross(
-        self,
-        machine: Machine,
-        start: Array,
-        phase: int,
-        edges: Any,
-        most: int,
-        patience: int,
-        every: int,
-        tally: bool,
-    ) -> Leg:
+    def _cross(self, machine: Machine, start: Array, phase: int, edges: Any, *limits: int) -> Leg:
         fill(machine, {"phase": phase, "entered": 0.0, "time_inside": 0.0})
         width = len(self.jumps.variables)
-        limits = int(most), int(patience), int(every)
         pages = []
         outcome = reasons.NOTES_FULL
         while outcome == reasons.NOTES_FULL:
             page = np.empty((1 + NOTES // (2 + width), 2 + width))
             machine["cursor"] = 0
-            outcome = self.drive(walks.cross, machine, _floats(start), _floats(edges), *limits, tally, page)
+            outcome = self.drive(
+                walks.cross, machine, _floats(start), _floats(edges), *map(int, limits), page
+            )
             pages.append(page[: machine["cursor"]])
         notes = np.vstack(pages)
-        is_crossing = notes[:, 1] == 1
-        order, now, entered, inside, phase = (
-            machine[name].item() for name in ("order", "now", "entered", "time_inside", "phase")
-        )
-        inside += now - entered if phase == walks.INSIDE else 0.0
+        crossings = notes[notes[:, 1] == 1]
+        samples = notes[notes[:, 1] == 0]
+        now = float(machine["now"])
+        phase = int(machine["phase"])
+        inside = machine["time_inside"] + (now - machine["entered"] if phase == INSIDE else 0)
         state = machine["values"][:width].copy()
-        return Leg(notes[is_crossing], notes[~is_crossing], inside, state, order, now, phase, outcome)
+        return Leg(crossings[:, 2:], samples[:, 2:], samples[:, 0], inside, state, now, phase, outcome)
 
     def guide_values(self, states: Array) -> Array:
         """g in each state."""
@@ -282,47 +220,58 @@ class Walker:
         return values
 
     def take_tally(self) -> Tally:
-        """What the walks with `tally` have counted since the last call. Only plain walks count time."""
+        """The time that the walks with `tally` have spent in each bin since the last call."""
         bins = keys_in(self.machine()["bins"])
         dwell = self.machine()["dwell"][: len(bins)]
         visited = np.flatnonzero(dwell)
         if self.watch.binned:
             visited = visited[np.lexsort(bins[visited].T[::-1])]
-        counts = [machine["fired"][: len(self.jumps.channels)] for machine in self._machines.values()]
-        tally = Tally(bins[visited], dwell[visited], np.sum(counts, axis=0))
-        for counted in (dwell, *counts):
-            counted[:] = 0
+        tally = Tally(bins[visited], dwell[visited])
+        dwell[visited] = 0.0
         return tally
 
     def drive(self, kernel: Callable[..., int], machine: Machine, *arguments: Any) -> int:
         """Call a kernel until it is done, and give it what it stops for. A fault becomes an error."""
-        paused_at = None
+        meter = self.meter
+        last_pause = None
         while True:
-            self.meter.check()
             events = int(machine["events"])
-            pause = machine["pause"] = events + min(STRIDE, self.meter.limit - self.meter.events + 1)
+            if events >= machine["pause"]:
+                machine["pause"] = events + min(STRIDE, meter.limit - meter.events + 1)
+            pause = int(machine["pause"])
             reason = kernel(machine, *arguments)
-            self.meter.events += int(machine["events"]) - events
-            self.meter.limit -= pause - int(machine["pause"])  # the cost of a protocol's stages
+            meter.events += int(machine["events"]) - events
+            meter.limit -= pause - int(machine["pause"])  # the cost of a protocol's stages
+            meter.check()
+            if reason < PAUSED or reason == reasons.NOTES_FULL:
+                return reason
             if reason == reasons.NO_AVERAGE:
                 self._add_averages(machine)
             elif reason == reasons.TABLE_FULL:
                 clear(machine["states"])
-            elif reason < PAUSED or reason == reasons.NOTES_FULL:
-                self.meter.check()
-                return reason
-            elif reason == PAUSED and (where := (machine["begun"], machine["now"])) != paused_at:
-                paused_at = where if machine["is_timed"] else None
+            elif reason == PAUSED and (machine["begun"], machine["now"]) != last_pause:
+                last_pause = (machine["begun"], machine["now"]) if machine["is_timed"] else None
             else:
-                self.meter.check()
                 raise self._error(machine, reason)
 
-    def _take_streams(self, count: int) -> int:
+    def _prepared(self, count: int, *mode: bool, **limits: Any) -> Machine:
+        """A machine that is set for a batch of so many walks, which take the next streams."""
+        machine = self.machine(*mode)
+        fill(machine, {"key": self._key, "stream": self._next_stream, **limits})
+        fill(machine, dict.fromkeys(["begun", "cursor", "events", "pause"], 0))
         self._next_stream += count
-        return self._next_stream - count
+        return machine
 
-    def _prepare(self, machine: Machine, stream: int, **limits: Any) -> None:
-        fill(machine, {"key": self._key, "stream": stream, "begun": 0, "cursor": 0, "events": 0, **limits})
+    def _records(self, count: int, times: int, states: Array | None, tally: bool) -> Records:
+        script = self._layout.script
+        return Records(
+            states=np.empty((count, times, len(self.jumps.counts)), np.int64) if states is None else states,
+            settings=np.empty((count, times, len(script.protocol.settings) if script else 0)),
+            fired=np.empty((count, len(self.jumps.channels) if tally else 0), np.int64),
+            orders=np.zeros(count),
+            clocks=np.zeros(count),
+            outcomes=np.full(count, OUT_OF_JUMPS),
+        )
 
     def _add_averages(self, machine: Machine) -> None:
         """Tabulate a block of means around the key that was missing. A full table starts afresh."""

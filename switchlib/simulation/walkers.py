@@ -22,6 +22,7 @@ FEW_STATES = 2**12
 STEERED_JUMPS = 2**20
 FEW_STEERED_STATES = 2**15
 RESTARTS = 1_000  # of a trial that ends early
+LONGEST_SUM = 2_000  # terms, so as to stay within the size of an expression
 
 
 class Walkers:
@@ -62,7 +63,7 @@ class Walkers:
         trial = Walker(self.jumps, watch, protocol=self.protocol)
         starts = np.tile(self.start, (RESTARTS, 1))
         with _exploring(trial, False, TRIAL_JUMPS, FEW_STATES, meter) as plain:
-            trial.record(starts, [np.inf], tally=True)
+            trial.record(starts, times=[np.inf], tally=True)
         walks_by_table = plain["size"][0] < plain["capacity"]
         steers_by_table = False
         if walks_by_table and watch.guide:
@@ -104,13 +105,10 @@ def states_met(
 
     The run restarts on dying, at ``order >= high`` and at the time `until`.
     """
-    weights = np.random.default_rng(0).random(len(model.variables))
-    fingerprint = weighted_sum(
-        dict(zip(model.variables, weights, strict=True))
-    )  # takes less room than a state
-    walker = Walker(model.jumps, Watch(order, (fingerprint,)))
+    # A few random sums tell the states apart, and take less room.
+    terms = list(zip(model.variables, np.random.default_rng(0).random(len(model.variables)), strict=True))
+    sums = tuple(weighted_sum(dict(terms[i : i + LONGEST_SUM])) for i in range(0, len(terms), LONGEST_SUM))
+    walker = Walker(model.jumps, Watch(order, sums))
     with _exploring(walker, False, jumps, enough, Meter()) as bins:
-        walker.run(
-            np.tile(model.initial_state, (RESTARTS, 1)), high=high, until=until, timed=True, tally=True
-        )
+        walker.record(np.tile(model.initial_state, (RESTARTS, 1)), times=[until], high=high, tally=True)
     return int(bins["size"][0])

@@ -4,9 +4,7 @@
 """
 
 import math
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from switchlib.compiled import inlined, inner, kernel, u64
 from switchlib.models.jumps import Array
@@ -40,7 +38,18 @@ from switchlib.simulation.table import add_row, walk_table
 # Where a run is: in basin A; out of it, but short of the first interface; or past that since it left A.
 INSIDE, NEAR, BEYOND = range(3)
 STAGE_COST = 20  # in jumps; so the budget also ends a run of stages in which nothing reacts
-END = np.dtype([("order", "f8"), ("clock", "f8"), ("outcome", "i8")])
+FOREVER = 2**62
+
+
+class Records(NamedTuple):
+    """What a batch fills in, with a row for each walk."""
+
+    states: Array  # the counts at each time,
+    settings: Array  # and the parameters that events set
+    fired: Array  # the tally of each channel's events, if it has columns
+    orders: Array  # at the end,
+    clocks: Array  # the time then,
+    outcomes: Array  # and why it ended
 
 
 @kernel
@@ -93,70 +102,55 @@ def _begin(machine: Machine, start: Array, most: int) -> None:
 
 
 @kernel
-def run(
-    machine: Machine,
-    starts: Array,
-    times: Array,
-    most: int,
-    tally: bool,
-    give_up: bool,
-    states: Array,
-    ends: Array,
-) -> int:
+def run(machine: Machine, starts: Array, times: Array, most: int, give_up: bool, records: Records) -> int:
     while machine.cursor < len(starts) * len(times):
         number, look = divmod(machine.cursor, len(times))
         if number == machine.begun:
             _begin(machine, starts[number], most)
         machine.until = times[look]
-        machine.is_tallied = tally and look == len(times) - 1
+        machine.is_tallied = machine.wants_tally and look == len(times) - 1
         outcome = walk(machine)
         if outcome >= PAUSED:
             return outcome
-        _note_end(machine, outcome, states[number, look], ends[number])
+        _record(machine, outcome, records, number, look)
         if give_up and outcome == OUT_OF_JUMPS:
             break
     return FINE
 
 
-@inner
-def _note_end(machine: Machine, outcome: int, state: Array, end: Any) -> None:
-    for i in range(len(state)):
-        state[i] = machine.values[i]
-    end.order = machine.order
-    end.clock = machine.now
-    end.outcome = outcome
+@inlined
+def _record(machine: Machine, outcome: int, records: Records, number: int, look: int) -> None:
+    for i in range(records.states.shape[2]):
+        records.states[number, look, i] = machine.values[i]
+    for channel in range(records.fired.shape[1]):
+        records.fired[number, channel] = machine.fired[channel]
+        machine.fired[channel] = 0
+    records.orders[number] = machine.order
+    records.clocks[number] = machine.now
+    records.outcomes[number] = outcome
     machine.cursor += 1
 
 
 @kernel
-def follow(
-    machine: Machine,
-    starts: Array,
-    entries: Array,
-    times: Array,
-    tally: bool,
-    states: Array,
-    settings: Array,
-    ends: Array,
-) -> int:
+def follow(machine: Machine, starts: Array, entries: Array, times: Array, records: Records) -> int:
     """`run`, through a protocol. The columns of `starts` go to these `entries` of the values."""
     while machine.cursor < len(starts) * len(times):
         number, look = divmod(machine.cursor, len(times))
         if number == machine.begun:
-            _begin(machine, machine.values, 2**62)
+            _begin(machine, machine.values, FOREVER)
             for i in range(starts.shape[1]):
                 machine.values[entries[i]] = starts[number, i]
             machine.stage_end = math.nan
             fault = _fire(machine, False)
             if fault:
                 return fault
-        machine.is_tallied = tally and look == len(times) - 1
+        machine.is_tallied = machine.wants_tally and look == len(times) - 1
         outcome = _advance(machine, times[look])
         if outcome >= PAUSED:
             return outcome
-        for i in range(settings.shape[2]):
-            settings[number, look, i] = machine.values[entries[states.shape[2] + i]]
-        _note_end(machine, outcome, states[number, look], ends[number])
+        for i in range(records.settings.shape[2]):
+            records.settings[number, look, i] = machine.values[entries[records.states.shape[2] + i]]
+        _record(machine, outcome, records, number, look)
     return FINE
 
 
@@ -222,14 +216,7 @@ def _fire(machine: Machine, just_after: bool) -> int:
 
 @kernel
 def cross(
-    machine: Machine,
-    start: Array,
-    edges: Array,
-    most: int,
-    patience: int,
-    every: int,
-    tally: bool,
-    notes: Array,
+    machine: Machine, start: Array, edges: Array, most: int, patience: int, every: int, notes: Array
 ) -> int:
     """A row of `notes` is the time, 1 for a crossing or 0 for a sample, and the state."""
     if not machine.begun:
@@ -240,7 +227,7 @@ def cross(
         machine.low = -math.inf if machine.phase == INSIDE else edges[0]
         machine.high = edges[machine.phase]
         machine.last_event = min(most, machine.next_sample, machine.last_change + patience)
-        machine.is_tallied = tally and machine.phase != BEYOND
+        machine.is_tallied = machine.wants_tally and machine.phase != BEYOND
         outcome = walk(machine)
         is_sample = outcome == OUT_OF_JUMPS and machine.events == machine.next_sample
         if is_sample:

@@ -197,3 +197,12 @@ def test_stages_that_are_short_but_few_enough_are_crossed(monkeypatch):
 def test_a_dense_train_that_ends_early_is_crossed(model, mean):
     counts = sl.solve(model, times=[1000]).relaxation("X")
     assert float((counts * counts["X"]).sum()) == pytest.approx(mean, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "call", [lambda model: sl.simulate(model, [2]), lambda model: sl.solve(model, times=[2])]
+)
+def test_an_error_shows_the_values_from_before_the_event(call):
+    event = Event("swap", at=1, set={"A": "10", "B": "A/2"})
+    with pytest.raises(ValueError, match="B to 1.5 at time 1, when A = 3"):
+        call(network("A -> B; 0*A", initial={"A": 3}, events=[event]))

@@ -17,7 +17,7 @@ def one_jump(model, use_table, count=1, order="0"):
     """The walker, and where `count` walks are after one jump."""
     walker = Walker(model.jumps, Watch(model.resolve(order)), Kernels(use_table, use_table))
     walker.seed(stream_key(1))
-    return walker, walker.run(np.tile(model.initial_state, (count, 1)), most=1, timed=True)
+    return walker, walker.run(np.tile(model.initial_state, (count, 1)), most=1)
 
 
 def promoter(states=40, speed=1.0):
@@ -61,10 +61,12 @@ def test_the_ziggurat_closes():
 @pytest.mark.parametrize("use_table", [True, False])
 def test_waits_are_exponential_and_jumps_go_by_their_rates(use_table):
     rates, count = np.array([0.7, 0.0, 0.29, 0.009, 0.001]), 2_000_000
-    _, ends = one_jump(network(*(f"-> X{i}; {rate}" for i, rate in enumerate(rates))), use_table, count)
+    model = network(*(f"-> X{i}; {rate}" for i, rate in enumerate(rates)))
+    walker, _ = one_jump(model, use_table, order=" + ".join(model.variables))
+    ends = walker.record(np.zeros((count, len(rates))), times=[np.inf], high=1)
     stderr = np.sqrt(rates * (1 - rates) / count)
-    assert agrees(ends.states.mean(axis=0), stderr, rates)
-    assert not agrees(ends.states.mean(axis=0), stderr, rates * [1, 1, 1, 1.07, 1])
+    assert agrees(ends.states.mean(axis=0)[0], stderr, rates)
+    assert not agrees(ends.states.mean(axis=0)[0], stderr, rates * [1, 1, 1, 1.07, 1])
     assert stats.kstest(ends.clocks, "expon").pvalue > 1e-5
     assert stats.kstest(ends.clocks * 1.01, "expon").pvalue < 1e-5
     beyond = count * np.exp(-random.EDGES[1])
@@ -152,7 +154,7 @@ def test_every_kernel_gives_the_exact_distribution(kernel, reduced):
     model = model_with(1)
     order = "X + 2*D" if reduced else "X"
     walker = walker_for(model, Watch(model.resolve(order)), kernel)
-    counts = walker.run(np.tile(model.initial_state, (40_000, 1)), until=0.3, timed=True).orders
+    counts = walker.record(np.tile(model.initial_state, (40_000, 1)), times=[0.3]).orders
     for speed, expected in [(1, True), (1.05, False)]:
         exact = sl.solve(model_with(speed), times=[0.3]).relaxation(order)[0]
         assert mean_agrees(counts, float((exact * exact[order]).sum())) == expected

@@ -154,3 +154,44 @@ def test_ctrl_c_stops_a_run_that_is_fetching_averages(monkeypatch):
     finally:
         signal.signal(signal.SIGINT, before)
     assert not any(thread.name.startswith("switchlib") for thread in threading.enumerate())
+
+
+def test_a_zero_keeps_its_sign():
+    lines = ["A + B + C + D -> A + B + C + D + Z; 1e-9*A*B*C*D", "-> Y; 10/(1 + exp(-(A - 0.5)/w))"]
+    model = network(*lines, parameters={"w": 0}, initial=dict.fromkeys("ABCD", 1))
+    assert mean_agrees(final(model, 1, "Y"), 10) and not mean_agrees(final(model, 1, "Y"), 10.2)
+
+
+def test_a_sum_that_is_kept_is_exact():
+    total = {"total": "0.3*(A/0.3) + 0.3*(B/0.3)"}
+    gone = sl.Event("gone", when="total <= 0", set={"C": 1})
+    model = network("A -> ; A", "B -> ; B", "C -> ; 0*C", initial={"A": 7}, observables=total, events=[gone])
+    assert final(model, 100, "C", runs=5).tolist() == [1] * 5
+
+
+def test_an_infinite_parameter_in_an_average():
+    lines = ["A -> B; 10*A", "B -> A; 10*B", "-> Y; min(B, 1/K)"]
+    off = sl.Event("off", at=0, set={"K": 0})
+    model = sl.eliminate(network(*lines, parameters={"K": 1}, initial={"A": 10}, events=[off]), ["r0", "r1"])
+    assert mean_agrees(final(model, 1, "Y"), 5) and not mean_agrees(final(model, 1, "Y"), 5.15)
+
+
+@pytest.mark.slow
+def test_an_explosion_is_noticed_though_the_run_began_among_few_states():
+    model = network("-> X; 1", "X -> ; X", "-> X; X**4*step(X - 11)")
+    with pytest.raises(sl.LimitError, match="clock no longer moves"):
+        sl.simulate(model, [1e10], rng=1, max_events=1e10)
+
+
+@pytest.mark.slow
+def test_a_species_in_a_thousand_sums():
+    model = network(*(f"H -> S{i}; H/(1 + (H + S{i}))" for i in range(1_200)), initial={"H": 3})
+    assert sl.simulate(model, [100], rng=1).attrs["events"] == 3
+
+
+@pytest.mark.slow
+def test_thousands_of_species_of_which_one_reacts():
+    model = network("-> X; 1", "X -> ; X", *(f"S{i} -> ; S{i}" for i in range(3_400)))
+    assert sl.solve(model, times=[1]).relaxation("X").sel(X=0).item() == pytest.approx(
+        np.exp(np.exp(-1) - 1), rel=1e-3
+    )
