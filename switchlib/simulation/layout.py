@@ -220,8 +220,8 @@ def _blank_machine() -> Machine:
         return np.frombuffer(mmap.mmap(-1, MACHINE.itemsize, access=mmap.ACCESS_COPY), MACHINE)[0]
     except OSError:
         raise LimitError(
-            f"A worker could not reserve {MACHINE.itemsize / 1e9:.1f} GB of address space. Use fewer workers=, "
-            "or raise the limit that ulimit -v sets."
+            f"A worker could not reserve {MACHINE.itemsize / 1e9:.1f} GB of address space. Use fewer "
+            "workers=, or raise the limit that ulimit -v sets."
         ) from None
 
 

@@ -208,7 +208,7 @@ def _fetch_means(machine: Machine, group: Any) -> bool:
 
 @inner
 def number_in(machine: Machine, known: Any, add: bool) -> int:
-    """The number in a set of the walker's key, which is left in `scratch`, or -1. Only finite keys are added."""
+    """The number of the walker's key in a set, or -1. The key stays in `scratch`, and is added if finite."""
     for i in range(known.width):
         machine.scratch[i] = compute(machine, known.first_term + i)
         add &= math.isfinite(machine.scratch[i])

@@ -175,7 +175,7 @@ class Walker:
         return Ends(_floats(records.states[:, 0]), *records[-3:], streams, int(machine["events"]))
 
     def trace(self, start: Array, *, high: float, most: int, steered: bool = False, **stream: int) -> Array:
-        """Every state of an untimed walk up to `high`. Given the ``stream`` of one of `run`, it is that walk."""
+        """Every state of a walk up to `high`. Given the ``stream`` of a walk of `run`, it is that one."""
         machine = self._prepared(1, steered, is_timed=False, wants_tally=False, until=np.inf, **stream)
         leg = self._cross(machine, start, BEYOND, (-np.inf, high, high), most, most, 1)
         return np.vstack([leg.samples, leg.state])

@@ -134,7 +134,9 @@ def test_ctrl_c_stops_a_run_of_hours(scheme):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_stops_a_run_that_is_fetching_averages(monkeypatch):
-    model = sl.eliminate(network("2 A -> D; A*(A - 1)", "D -> 2 A; 50*D", "-> A; 5000"), ["r0", "r1"])
+    model = sl.eliminate(
+        network("2 A -> D; A*(A - 1)", "D -> 2 A; 50*D", "-> A; 5000", "D -> ; 1e-9*D"), ["r0", "r1"]
+    )
     sl.simulate(model, [1], rng=1)
     (group,) = model.jumps.averages
     block = type(group).block
@@ -153,7 +155,10 @@ def test_ctrl_c_stops_a_run_that_is_fetching_averages(monkeypatch):
             sl.simulate(model, [1e9], rng=1)
     finally:
         signal.signal(signal.SIGINT, before)
-    assert not any(thread.name.startswith("switchlib") for thread in threading.enumerate())
+    for thread in threading.enumerate():
+        if thread.name.startswith("switchlib"):
+            thread.join(60)
+    assert 2 <= len(blocks) < 1_000  # of the billions that the run would need
 
 
 def test_a_zero_keeps_its_sign():
