@@ -9,12 +9,11 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
+from scipy.sparse import csgraph
 
 from switchlib.errors import LimitError
 from switchlib.exact.markov import gth
-from switchlib.exact.markov.chain import HORIZON
-from switchlib.exact.markov.dissection import dissect
-from switchlib.exact.markov.graph import closed_classes, jump_matrix
+from switchlib.exact.markov.chain import HORIZON, jump_matrix
 from switchlib.models.algebra import mass_action
 from switchlib.models.expressions import Call, Tree, calls, names
 from switchlib.models.jumps import Array
@@ -26,6 +25,7 @@ KEPT_KEYS = 100_000  # of the general method, for each group: some 40 MB
 BATCH = 8_192  # keys in one use of a closed form, which bounds its memory
 DOUBLINGS = 8  # a block of 256 keys costs about as much as the call that asks for it
 MAX_MULTIPLICATIONS = 1e10  # for one master equation, which cannot be interrupted: a few seconds
+MAX_MEMORY = 1e9  # bytes, for the same
 TAIL = 1e-14  # the share of all jumps that may be lost at the cap of an open species
 FURTHER = np.geomspace(1.1, 1e6, 150)  # times the highest count, where a second peak is looked for
 AGREEMENT = 1e-4  # between two steady states that count as one, in molecules and as a share
@@ -161,14 +161,17 @@ def _stationary(
         states = group.states(totals, doublings)
         successors, rates = _jumps(group, states, context, check)
         jumps = jump_matrix(successors, rates)
-        kept, *others = closed_classes(jumps)
+        _, component = csgraph.connected_components(jumps, connection="strong")
+        origins, targets = component[np.array(jumps.nonzero())]
+        closed, *others = np.setdiff1d(component, origins[origins != targets])  # the chain never leaves these
+        kept = np.flatnonzero(component == closed)
         if others or _runs_away(group, context):
             problem = "have no unique stationary distribution: it depends on the start, or counts run away"
             raise ValueError(group.message(problem, totals, context))
         if len(kept) < len(states):
             jumps = jumps[kept][:, kept]
-        plan = dissect(jumps)
-        if gth.cost(plan).multiplications > MAX_MULTIPLICATIONS:
+        plan = gth.plan_for(jumps, MAX_MEMORY)
+        if not plan or np.sum(np.diff(plan.later_starts) ** 2.0) > MAX_MULTIPLICATIONS:
             raise LimitError(group.message("have too many states to solve", totals, context))
         check()
         factors = gth.eliminate(jumps, np.full(len(kept), 1 / HORIZON), plan)

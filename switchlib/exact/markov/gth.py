@@ -8,7 +8,6 @@ Removing a state links all its neighbours, and a careless order soon links every
 the fewest links go first (minimum degree).
 """
 
-from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -64,11 +63,6 @@ def plan_for(jumps: sparse.sparray, memory: float = np.inf) -> Plan | None:
     later = sparse.csr_array((np.ones(count, bool), found, starts), links.shape).tocsc()
     earlier = later.tocsr()  # each conversion sorts
     return Plan(order, place, earlier.indptr, earlier.indices, later.indptr, later.indices)
-
-
-def cost(plan: Plan | None) -> SimpleNamespace:
-    """The `multiplications` that `eliminate` takes."""
-    return SimpleNamespace(multiplications=np.sum(np.diff(plan.later_starts) ** 2.0) if plan else np.inf)
 
 
 def eliminate(jumps: sparse.sparray, exits: Array, plan: Plan) -> Factors:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from switchlib.exact.stable_states import steady_states
+from switchlib.exact.peaks import steady_states
 from switchlib.models.model import Array, Model
 from switchlib.models.network import Network
 from switchlib.models.transition import course

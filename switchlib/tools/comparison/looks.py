@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from switchlib.exact.solution import Solution
-from switchlib.exact.time_course import TimeCourse
+from switchlib.exact.solve import TimeCourse
 from switchlib.labels import MAX_VALUES
 from switchlib.models.model import Array, Model
 from switchlib.rates.density import ffs_distribution

@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from switchlib.errors import LimitError
-from switchlib.exact.peaks import Occupancy
+from switchlib.exact.peaks import Occupancy, SteadyState, steady_states
 from switchlib.exact.solve import solve_only
-from switchlib.exact.stable_states import SteadyState, steady_states
 from switchlib.models.expressions import names
 from switchlib.models.model import Array, Model
 from switchlib.models.network import Network

@@ -1,3 +1,0 @@
-"""`TimeCourse` is in `solve.py`."""
-
-from switchlib.exact.solve import TimeCourse as TimeCourse
