@@ -43,4 +43,4 @@ def test_an_upward_import_is_noticed():
 
 
 def test_every_folder_has_its_place():
-    assert {path.parent.name for path in LIBRARY.glob("*/__init__.py")} - {"jit"} <= set(PARTS)
+    assert {path.parent.name for path in LIBRARY.glob("*/__init__.py")} <= set(PARTS)

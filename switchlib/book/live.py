@@ -19,7 +19,7 @@ from switchlib.models.model import Array, Model, check_model
 from switchlib.models.network import Network
 from switchlib.models.transition import Transition
 from switchlib.reduction.elimination import eliminate
-from switchlib.simulation.simulate import simulate
+from switchlib.simulation.sampling import simulate
 from switchlib.switch import SCHEMES
 
 # The full network, then its rivals, of which the page opens with the first.

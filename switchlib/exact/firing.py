@@ -3,7 +3,6 @@
 The simulator's firing takes each state up to its next random draw. Here it then goes on from every outcome.
 """
 
-import functools
 
 import numpy as np
 from scipy import special
@@ -12,10 +11,8 @@ from switchlib.errors import LimitError
 from switchlib.exact.ensemble import Ensemble, joined
 from switchlib.exact.markov.evolution import tail_reach
 from switchlib.models.protocol import Protocol
-from switchlib.simulation.firing import STEP, Script, fire_rows
-from switchlib.simulation.firing import condition_column as condition_column
+from switchlib.simulation.firing import STEP, fire_rows
 from switchlib.simulation.layout import Layout, Watch
-from switchlib.simulation.machine import Machine
 
 NEGLIGIBLE = 1e-20  # an outcome of a draw is dropped if it weighs less than this share of the floor
 CHUNK = 2.5e-6  # rows whose outcomes are listed at once, for each byte of memory
@@ -24,29 +21,29 @@ DRAW = ["trials or successes", "chance of success"]  # the columns of a draw
 
 
 class Firing:
-    """The events at `now`, or `just_after` it.
+    """Fires a protocol's events. Chances count down to a `floor`."""
 
-    An ensemble has the protocol's columns, and each `condition_column`. Chances count down to a `floor`.
-    """
-
-    def __init__(
-        self, protocol: Protocol, now: float, max_memory: float, floor: float, *, just_after: bool = False
-    ) -> None:
+    def __init__(self, protocol: Protocol, max_memory: float, floor: float) -> None:
         self.protocol = protocol
-        self.now = now
-        self.just_after = just_after
         self.max_memory = max_memory
         self.negligible = NEGLIGIBLE * floor
         self.chunk = int(CHUNK * min(max_memory, 1e10)) + 1
+        layout = Layout(protocol.jumps, Watch(), protocol)
+        assert layout.script
+        self.script = layout.script
+        self.machine = layout.machine()
 
-    def fire_all(self, ensemble: Ensemble) -> Ensemble:
-        """Fire the rules that turn true, until none is pending."""
+    def fire_all(self, ensemble: Ensemble, now: float, just_after: bool = False) -> Ensemble:
+        """Fire the rules that turn true `now`, or `just_after` that, until none is pending.
+
+        The ensemble has the protocol's columns, and each `condition_column`.
+        """
         if not self.protocol.rules:
             return ensemble
-        script, _ = _laid_out(self.protocol)
+        self.machine["now"] = now
         kept = list(ensemble.columns)
-        blank = {name: np.zeros(ensemble.size) for name in [*script.memory, *DRAW] if name not in kept}
-        ensemble = self._up_to_a_draw(ensemble.having(blank))
+        blank = {name: np.zeros(ensemble.size) for name in [*self.script.memory, *DRAW] if name not in kept}
+        ensemble = self._up_to_a_draw(ensemble.having(blank), just_after)
         settled = []
         while True:
             is_waiting = ensemble.columns[STEP] != 0
@@ -57,17 +54,16 @@ class Firing:
             parts = []
             for start in range(0, waiting.size, self.chunk):
                 outcomes = self._outcomes(waiting.take(slice(start, start + self.chunk)))
-                parts.append(self._up_to_a_draw(outcomes).merged())
+                parts.append(self._up_to_a_draw(outcomes, just_after).merged())
                 self._check_size(sum(part.size for part in parts), waiting)
             ensemble = joined(parts).merged()
 
-    def _up_to_a_draw(self, ensemble: Ensemble) -> Ensemble:
-        script, machine = _laid_out(self.protocol)
-        machine["now"] = self.now
+    def _up_to_a_draw(self, ensemble: Ensemble, just_after: bool) -> Ensemble:
+        script = self.script
         rows = ensemble.rows(script.memory)
         draws = ensemble.rows(DRAW)
-        if fault := fire_rows(machine, script.entries, rows, draws, self.just_after):
-            raise script.error(machine, fault)
+        if fault := fire_rows(self.machine, script.entries, rows, draws, just_after):
+            raise script.error(self.machine, fault)
         return ensemble.having(dict(zip([*script.memory, *DRAW], [*rows.T, *draws.T], strict=True)))
 
     def _outcomes(self, waiting: Ensemble) -> Ensemble:
@@ -89,15 +85,7 @@ class Firing:
 
     def _check_size(self, rows: int, waiting: Ensemble) -> None:
         if COPIES * 8 * rows * (len(waiting.columns) + 1) > self.max_memory:
-            script, _ = _laid_out(self.protocol)
-            event = script.steps[int(waiting.columns[STEP][0])].rule.event
+            event = self.script.steps[int(waiting.columns[STEP][0])].rule.event
             raise LimitError(
                 f"Event {event.name!r} has more outcomes than fit in max_memory. Raise it, or simulate."
             )
-
-
-@functools.lru_cache(maxsize=1)
-def _laid_out(protocol: Protocol) -> tuple[Script, Machine]:
-    layout = Layout(protocol.jumps, Watch(), protocol)
-    assert layout.script
-    return layout.script, layout.machine()

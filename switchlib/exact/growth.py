@@ -1,4 +1,4 @@
-"""Add states to a space layer by layer, guessing their weights on the way."""
+"""Add states to a space, nearest first, guessing their weights on the way."""
 
 import math
 from typing import NamedTuple
@@ -21,43 +21,42 @@ from switchlib.simulation.machine import (
 )
 
 LIGHTEST = 1e-254  # no lighter state is followed, since floats end soon after
+CAUTION = 0.6  # a factor on the guess at a weight for each jump, since guesses run high
 
 
 class Step(NamedTuple):
     """Add the successors of states above the `threshold`, until there are at `most` so many states.
 
-    While there are fewer than `fewest`, lower the threshold. No state is guessed to weigh less than `least`.
+    While there are fewer than `fewest`, lower the threshold.
     """
 
     threshold: float
     fewest: int
     most: int
-    least: float
+    least_weight: float  # that a state is guessed to have
 
 
 class Growth(NamedTuple):
     """The old states and the new, with an entry for each in every array, and room for more."""
 
     known: StateSet
+    old: int  # how many are
     rates: Array  # of each channel (columns)
     weights: Array  # guessed, for the new states
-    depths: Array  # jumps from the old states
     inflows: Array  # from the states whose successors have been added,
     heaviest_parent: Array  # the largest weight among those,
     is_expanded: Array  # and which they are
 
 
-def grow(
-    walker: Walker, states: Array, rates: Array, weights: Array, on_edge: Array, caution: float, step: Step
-) -> Growth:
-    """Add the successors of the heavy states `on_edge`, and theirs. Each guess is scaled by `caution`."""
+def grow(walker: Walker, states: Array, rates: Array, weights: Array, on_edge: Array, step: Step) -> Growth:
+    """Add the successors of the heavy states `on_edge`, and theirs."""
     size = len(states)
     most = step.most
     growth = Growth(
         known=empty_set(most, states.shape[1]),
+        old=size,
         rates=np.empty((most, rates.shape[1])),
         weights=np.zeros(most),
-        depths=np.zeros(most),
         inflows=np.zeros(most),
         heaviest_parent=np.zeros(most),
         is_expanded=np.zeros(most, bool),
@@ -72,7 +71,7 @@ def grow(
         heaviest_first = heavy[np.argsort(-growth.weights[heavy])]
         machine = walker.machine()
         machine["cursor"] = 0
-        walker.drive(_expand, machine, growth, heaviest_first, size, threshold, caution, step.least)
+        walker.drive(_expand, machine, growth, heaviest_first, size, threshold, step.least_weight)
         waiting = np.append(waiting, np.arange(size, growth.known.size[0]))
         waiting = waiting[~growth.is_expanded[waiting]]
         size = growth.known.size[0]
@@ -81,9 +80,7 @@ def grow(
 
 
 @kernel
-def _expand(
-    machine: Machine, growth: Growth, first: Array, size: int, threshold: float, caution: float, least: float
-) -> int:
+def _expand(machine: Machine, growth: Growth, first: Array, size: int, threshold: float, least: float) -> int:
     """Visit the `first` states, and then each new one in turn: those from number `size` on."""
     while machine.cursor < len(first) + growth.known.size[0] - size:
         state = first[machine.cursor] if machine.cursor < len(first) else size + machine.cursor - len(first)
@@ -94,9 +91,9 @@ def _expand(
             if not machine.rates[channel] < math.inf:
                 return BAD_RATE
             growth.rates[state, channel] = machine.rates[channel]
-        if growth.depths[state]:
+        if state >= growth.old:
             guess = min(_balanced_weight(machine, growth, state), growth.heaviest_parent[state])
-            growth.weights[state] = max(caution * guess, least)
+            growth.weights[state] = max(CAUTION * guess, least)
         if growth.weights[state] > threshold and not _add_successors(machine, growth, state):
             return BAD_COUNT
         machine.cursor += 1
@@ -125,7 +122,6 @@ def _add_successors(machine: Machine, growth: Growth, state: int) -> bool:
     growth.is_expanded[state] = True
     for channel in range(machine.channel_count):
         rate = machine.rates[channel]
-        size = growth.known.size[0]
         if rate:
             in_range = shift(machine, channel, 1.0)
             target = look_up(growth.known, machine.values, True)
@@ -133,8 +129,6 @@ def _add_successors(machine: Machine, growth: Growth, state: int) -> bool:
             if not in_range:
                 machine.culprit = channel
                 return False
-            if target == size:
-                growth.depths[target] = growth.depths[state] + 1
             if target >= 0:
                 growth.inflows[target] += growth.weights[state] * rate
                 growth.heaviest_parent[target] = max(growth.heaviest_parent[target], growth.weights[state])

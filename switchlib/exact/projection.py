@@ -1,4 +1,4 @@
-"""The finite state projection: solve the master equation on some of its states, and add more until they do.
+"""The finite state projection: solve the master equation on some of its states, and add more as needed.
 
 Jumps that leave the states kept lead to a sink. What remains is too low in every state, by no more in all
 than the sink holds, so the sink bounds the error (Munsky and Khammash, J. Chem. Phys. 124, 044104, 2006).
@@ -20,7 +20,8 @@ from switchlib.exact.space import Space
 from switchlib.labels import check_size
 from switchlib.models.model import Array
 
-# The *edge* is the largest weight of a state that has a jump cut off.
+# A state's *weight* is how much it matters to the answer, as `Round` says. The *edge* is the largest weight
+# of a state that has a jump cut off.
 FALL = 100  # of the edge, that a round aims for at least
 FAIR_FALL = 5  # a smaller one shows that the guesses at new states' weights were poor
 LOWEST_EDGE = 1e-250  # floats end soon after
@@ -38,7 +39,7 @@ Report = Callable[[str], None]
 
 
 class Limits(NamedTuple):
-    """What a call of `solve` aims at, and may spend."""
+    """What a call of `switchlib.solve` aims at, and may spend."""
 
     tolerance: float
     max_memory: float
@@ -47,7 +48,7 @@ class Limits(NamedTuple):
 
 
 class Round(NamedTuple):
-    """What a question makes of the states so far."""
+    """The result of solving once, on the states so far."""
 
     answer: Any
     is_enough: bool
@@ -59,7 +60,8 @@ class Round(NamedTuple):
 class Carried(NamedTuple):
     """The probability of each state (columns) at each time (rows).
 
-    A chance p that follows from these, then or later, is off by at most about ``error * (p + floor)``.
+    With the `floor` given to `carry`, a chance p that is worked out from these is off by at most about
+    ``error * (p + floor)``.
     """
 
     probabilities: Array
@@ -70,14 +72,17 @@ class Carried(NamedTuple):
 def carry(space: Space, start: Array, times: Array, accuracy: float, floor: float, report: Report) -> Carried:
     """The distribution at each of the `times`, from a `start` on the first states of the space.
 
-    The `accuracy` is relative for chances down to the `floor`. With a floor of 1 it is absolute.
+    The `accuracy` is relative for chances down to the `floor`. With a floor of 1 it is absolute. A large
+    space may miss it by the factor `SLACK`, which its error then shows.
     """
     allowed = accuracy * floor  # in the sink
 
     def solve(_guess: Array) -> Round:
         check_size(len(times) * space.states.size)
         first = np.pad(start, (0, len(space) - len(start)))
-        is_used = reachable(space.chain.jumps, first > 0)  # a space may be left from an earlier stage
+        is_used = reachable(
+            space.chain.jumps, first > 0
+        )  # a space may be left from an earlier stage of a protocol
         chain = space.chain.part(is_used)
         moved = evolve(chain, first[is_used], times, Effort(accuracy, space.spare_memory, floor))
         probabilities = np.zeros((len(times), len(space)))
@@ -86,6 +91,7 @@ def carry(space: Space, start: Array, times: Array, accuracy: float, floor: floa
         is_enough = lost <= allowed * (1 if len(space) < CHEAP_SPACE else SLACK)
 
         # The loss is about proportional to the visits at the edge. Aim at a hundredth of what is allowed.
+        # The small term keeps an underflow from ending the growth.
         visits = np.zeros(len(space))
         visits[is_used] = moved.time_spent[:-1] * chain.totals + FALL * LOWEST_EDGE
         light = 0.01 * _edge(space, visits) * allowed / max(lost, allowed)
@@ -133,13 +139,15 @@ def _next_step(space: Space, found: Round, edge: float, earlier_edge: float) -> 
         return int(min(factor * len(space) + more, space.room))
 
     if edge < earlier_edge / FAIR_FALL and not found.is_searching:
-        # The last guesses were good, so go for the states that matter, and for no others.
-        return Step(min(found.light, edge / FALL), grown(LEAST_GROWTH, 1), grown(MOST_GROWTH), least=0.0)
+        # The last guesses were good, or are the first, so go for the states that matter, and for no others.
+        return Step(
+            min(found.light, edge / FALL), grown(LEAST_GROWTH, 1), grown(MOST_GROWTH), least_weight=0.0
+        )
 
     # The guesses do not say how far to go, so add a fixed share, heaviest first. If the edge is still heavy,
     # runs may have a long way to go, and the guesses must not dwindle to nothing along it.
     least = LOWEST_EDGE if edge > FALL * found.light else 0.0
-    return Step(edge / FALL, fewest=grown(BLIND_GROWTH), most=grown(BLIND_GROWTH), least=least)
+    return Step(edge / FALL, fewest=grown(BLIND_GROWTH), most=grown(BLIND_GROWTH), least_weight=least)
 
 
 def _edge(space: Space, weights: Array) -> float:

@@ -15,7 +15,6 @@ from switchlib.models.state_set import StateSet, find_all, set_of
 from switchlib.simulation import Walker, Watch, states_met
 
 WORKSPACE = 350  # bytes for each state that iteration takes, or else elimination may
-CAUTION = 0.6  # a factor on the guess at a weight for each jump, since guesses run high
 
 FIRST_TRIAL = 100_000  # jumps of a trial run,
 LONGER = 4  # which is made so many times as long
@@ -63,7 +62,7 @@ class Space:
 
     def grow(self, weights: Array, step: Step) -> Array:
         """Add states where the `weights` are large. Returns those of all, with guesses for the new."""
-        growth = grow(self._walker, self.states, self.rates, weights, self.on_edge, CAUTION, step)
+        growth = grow(self._walker, self.states, self.rates, weights, self.on_edge, step)
         size = growth.known.size[0]
         self.rates = growth.rates[:size]
         self._link(growth.known, growth.weights[:size])

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from switchlib.errors import LimitError
 from switchlib.exact.ensemble import Ensemble
-from switchlib.exact.firing import NEGLIGIBLE, Firing, condition_column
+from switchlib.exact.firing import NEGLIGIBLE, Firing
 from switchlib.exact.growth import Step
 from switchlib.exact.projection import Limits, Report, carry
 from switchlib.exact.space import Space
@@ -20,6 +20,7 @@ from switchlib.models.rules import Rule
 from switchlib.models.start import Start
 from switchlib.models.state_set import StateSet, find_all, set_of
 from switchlib.models.switching import ROUNDING, VariesSmoothly, switching_moments
+from switchlib.simulation.firing import condition_column
 
 ON_TRUST = 10_000  # stages, about a minute's worth, that are crossed in the hope that a dense train ends
 MARGIN = 0.02  # of the tolerance; tails are cheap to keep, and means feel what is lost there
@@ -53,11 +54,10 @@ def carry_through(
     protocol = _remembering(_countable(protocol, written.rules))
     variables = protocol.jumps.variables
 
-    ensemble = Ensemble.of(protocol.columns, *start).merged()
-    for number, rule in enumerate(protocol.rules):
-        holds = ensemble.value(0.0 if rule.is_armed_at_start else rule.condition, {TIME: 0.0})
-        ensemble = ensemble.having({condition_column(number): holds})
-    remembered = list(ensemble.columns)
+    firing = Firing(protocol, limits.max_memory, floor)
+    remembered = [*protocol.columns, *map(condition_column, range(len(protocol.rules)))]
+    rows = np.column_stack([start.rows, protocol.conditions_before(start.rows)])
+    ensemble = Ensemble.of(remembered, rows, start.chances).merged()
     kept: dict[bytes, Array] = {}  # the states of the last few stages, by the slots with which they began
     batch = min(ON_TRUST, limits.max_stages)
     marked = 0.0  # when this batch of stages began
@@ -65,7 +65,7 @@ def carry_through(
     stages = 0
     while len(times):
         # The instant: its events, and the times that fall on it.
-        ensemble = Firing(protocol, now, limits.max_memory, floor).fire_all(ensemble.only(remembered))
+        ensemble = firing.fire_all(ensemble.only(remembered), now)
         is_there = ensemble.value(protocol.goal, {TIME: now}) != 0
         arrived += ensemble.weights[is_there].sum()
         ensemble = ensemble.take(~is_there)
@@ -73,7 +73,7 @@ def carry_through(
         yield from [Snapshot(ensemble.only(protocol.columns), arrived, error)] * is_due.sum()
         if is_due.all():
             return
-        ensemble = Firing(protocol, now, limits.max_memory, floor, just_after=True).fire_all(ensemble)
+        ensemble = firing.fire_all(ensemble, now, just_after=True)
 
         # The stage that follows: how long it lasts, and how much it may lose.
         if stages and stages % batch == 0:
@@ -98,7 +98,7 @@ def carry_through(
         rows = ensemble.rows(variables)
         key = rows[ensemble.weights.argmax(), len(model.variables) :].tobytes()
         first = np.vstack([kept.pop(key, rows[:0]), rows])
-        space = StageSpace(model, Firing(protocol, inside, limits.max_memory, floor), first)
+        space = StageSpace(model, firing, inside, first)
         weights = np.bincount(find_all(set_of(first), rows), ensemble.weights)
         carried = carry(space, weights, np.append(within, stop) - now, accuracy, stage_floor, report)
         error += carried.error + accuracy / 2
@@ -175,13 +175,14 @@ def _entered(protocol: Protocol, inside: float, ensemble: Ensemble) -> Ensemble:
 
 
 class StageSpace(Space):
-    """The states of one stage, of a protocol that is `_remembering`. The `firing` is at any time inside it.
+    """The states of one stage, of a protocol that is `_remembering`. `inside` is any time in it.
 
     A state in which a condition has just changed lasts no time: what jumps into it goes on to where the
     events lead.
     """
 
-    def __init__(self, model: Model, firing: Firing, first: Array) -> None:
+    def __init__(self, model: Model, firing: Firing, inside: float, first: Array) -> None:
+        self.inside = inside
         self.firing = firing
         super().__init__(model, firing.protocol.jumps, firing.max_memory, first)
 
@@ -206,7 +207,7 @@ class StageSpace(Space):
         count = min(np.count_nonzero(lacking.weights), step.most, int(self.room) - len(self))
         heaviest = lacking.take(np.argsort(-lacking.weights)[:count])
         self._take(np.vstack([self.states, heaviest.rows(self.jumps.variables)]))
-        return np.append(weights, heaviest.weights.clip(step.least))
+        return np.append(weights, heaviest.weights.clip(step.least_weight))
 
     def _link(self, known: StateSet, weights: Array) -> None:
         """Lead the jumps past the states that last no time, and note which states are lacking for that."""
@@ -218,7 +219,7 @@ class StageSpace(Space):
         self._lacking = fleeting = states.having({ORIGIN: np.arange(len(self))}).take(is_fleeting)
         if not fleeting.size:
             return
-        targets = _entered(firing.protocol, firing.now, firing.fire_all(fleeting))
+        targets = _entered(firing.protocol, self.inside, firing.fire_all(fleeting, self.inside))
         numbers = find_all(known, targets.rows(self.jumps.variables))
         origins = targets.columns[ORIGIN].astype(int)
         is_known = numbers >= 0

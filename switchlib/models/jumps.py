@@ -122,8 +122,6 @@ class Jumps:
             f"does that), or, if {short} is a source, hold it constant: replace(fixed=[{short!r}])."
         )
 
-    negative_count = bad_count
-
 
 def _lacks_entry(tree: Tree, state: dict[str, Any]) -> bool:
     """Whether the choices in a tree lead, in this state, to an entry that is marked as undefined."""

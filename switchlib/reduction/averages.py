@@ -204,7 +204,7 @@ def _jumps(
             }
             state = np.array(list(counts.values()))
             if 0 < column[row] < np.inf:
-                raise group.network.jumps.negative_count(channel, state)
+                raise group.network.jumps.bad_count(channel, state)
             raise group.network.jumps.bad_propensity(channel, state, column[row])
         successors.append(find_all(known, after))
     return np.stack(successors, axis=1), rates

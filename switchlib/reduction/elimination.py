@@ -1,7 +1,8 @@
 """Remove fast reactions from a network, and average the slow ones over them.
 
 1. Find the sums of counts that the fast reactions conserve. These are the slow variables.
-2. Keep each reaction that changes one, and put in place of its law the mean over the fast reactions.
+2. Keep each reaction that changes one, and put in place of its law (its propensity) the mean over the fast
+   reactions. That is Eq. 1 of Morelli, Allen, Tănase-Nicola and ten Wolde, arXiv:0711.4512.
 
 `separation.py` finds the variables and rewrites the laws. `averages.py` works out the means in them,
 whenever a solver comes to new values of the slow variables.
@@ -45,8 +46,8 @@ def eliminate(
         reactions (the paper's Eq. 1). ``"rate"`` evaluates it at the steady state of their rate
         equations, where a mass-action ``A*(A - 1)`` becomes ``A**2``.
     guard
-        Whether to block a jump to slow values that no state of non-negative counts has. If it
-        fires, the averages of that group of fast reactions read 0 there.
+        Whether to block a jump to slow values that no state of non-negative counts has. Without the
+        guard such a jump can happen, and the averages of that group of fast reactions then read 0.
 
     Examples
     --------
@@ -79,7 +80,7 @@ class ReducedModel(Model):
     weights
         The variables as sums of the network's species, one row each.
     slow_variables
-        The variables that some slow reaction changes.
+        Those of the variables that some slow reaction changes. The rest are constant.
     """
 
     network: Network
@@ -105,9 +106,11 @@ class ReducedModel(Model):
             )
 
         def averaged(laws: Sequence[Tree]) -> tuple[Tree, ...]:
+            """The expression tree of each kept law: its mean, times guards that are 0 or 1."""
             guards = separation.guards if guard else lambda _: []
             return tuple(join("*", [separation.average(laws[j]), *guards(j)]) for j in kept)
 
+        # Models are immutable, so attributes are set in this way.
         self._set(network=network, fast=fast, averages=averages, guard=bool(guard), separation=separation)
         self._set(
             weights=separation.weights,
@@ -123,7 +126,7 @@ class ReducedModel(Model):
         # The guard, not an error, deals with missing reactants.
         jumps = Jumps(self.variables, self.channels, self.changes, self.laws, means, allows_negative=True)
         self._set(jumps=jumps)
-        if network.protocol:
+        if network.protocol:  # it has events or pulses
             protocol = slow_protocol(separation, jumps, averaged(network.protocol.jumps.laws))
             self._set(protocol=protocol, events=network.events)
 
@@ -132,10 +135,11 @@ class ReducedModel(Model):
         read = {table.group for table in means if table.averaged}
         for group in separation.groups:
             if group not in read:
-                unread = GroupMeans(separation, group, group.species[:1])
+                unread = GroupMeans(separation, group, group.species[:1])  # any one mean has it solved
                 unread.at(self.initial_state[None, list(unread.columns)])
 
     def resolve(self, expression: str) -> Tree:
+        """An expression as a tree in the slow variables."""
         tree = self.separation.exact(self.network.resolve(expression))
         if tree is None:
             raise ValueError(
@@ -160,6 +164,7 @@ class ReducedModel(Model):
         return self.jumps.values([tree], self.as_states(states), means_in(self.separation, [tree]))[:, 0]
 
     def in_species(self, variable: str) -> Tree:
+        """A variable as a sum of the network's species."""
         return weighted_sum(self.separation.sums[variable])
 
     @property
@@ -169,7 +174,7 @@ class ReducedModel(Model):
     def as_states(self, states: Any) -> Array:
         if not hasattr(states, "keys"):
             rows = np.atleast_2d(states)
-            if rows.shape[1:] == (len(self.slow_variables),) != (len(self.variables),):
+            if rows.shape[1:] == (len(self.slow_variables),):  # they may leave out the constant variables
                 states = dict(zip(self.slow_variables, rows.T, strict=True))
         return super().as_states(states)
 
@@ -193,7 +198,7 @@ class ReducedModel(Model):
         network = self.network.replace(**changes, initial=counts)
         if counts != initial:
             network = network.replace(initial=self.separation.starting_at(network.initial_state, initial))
-        # The sizes of a burst follow the parameters. A burst that was wholly fast still is.
+        # A burst is a reaction for each size, and parameters set the sizes. One that was fast still is.
         fast = renamed_sizes(self.fast, self.network.reactions, network.reactions)
         return type(self)(network, fast, self.averages, self.guard)
 

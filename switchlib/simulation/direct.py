@@ -2,6 +2,9 @@
 
 D. T. Gillespie, Stochastic simulation of chemical kinetics, Annu. Rev. Phys. Chem. 58, 35 (2007).
 
+A *channel* is one direction of a reaction. `machine.py` says what the fields of a machine are. All of this is
+compiled by numba, so a division by 0 gives inf, and an index that is cast by `u64` is a little faster.
+
 A jump updates only the rates that it alters. But a promoter with 27 states has a hundred reactions, of
 which a handful can fire. Such a model gets *gates*: a reaction's gate is a factor of its law that is usually
 0, and only the reactions behind open gates are looked at.
@@ -35,11 +38,11 @@ def walk_direct(machine: Machine) -> int:
     while True:
         if not update_rates(machine, channel):
             return NO_AVERAGE
-        machine.order = order_of(machine)
+        machine.order = order_of(machine)  # the order parameter, which samplers watch
         total, mean_wait = add_up(machine, channel)
-        if not total < math.inf:
+        if not total < math.inf:  # or is NaN, which marks a negative rate
             return BAD_RATE
-        if machine.uses_table:  # which only wants this state worked out
+        if machine.uses_table:  # then `table.py` only wants this state worked out, for a new row
             machine.total, machine.mean_wait = total, mean_wait
             return NO_ROW
         if not machine.is_scheduled:
@@ -80,8 +83,9 @@ def add_up(machine: Machine, last_channel: int) -> tuple[float, float]:
     """Make the running sums of the candidates' rates. Return their total, and the mean wait."""
     if machine.gate_count:
         return _add_up_open(machine, last_channel)
+    # By fours, so that few additions wait for each other. The rates beyond the last channel are 0.
     total = 0.0
-    for four in range((machine.channel_count + 3) // 4):  # by fours, so few additions wait for each other
+    for four in range((machine.channel_count + 3) // 4):
         part = 0.0
         for channel in range(4 * four, 4 * four + 4):
             part += machine.rates[u64(channel)]
@@ -92,11 +96,11 @@ def add_up(machine: Machine, last_channel: int) -> tuple[float, float]:
 
 @inlined
 def _add_up_open(machine: Machine, last_channel: int) -> tuple[float, float]:
-    """The same behind gates, which is also where a guide tilts the rates.
+    """The same behind gates, where a guide may also tilt the rates: a steered machine always has a gate.
 
     A steered walker has no use for time. Its clock adds up the logarithm of the weight that undoes the tilt.
     """
-    if machine.is_steered and machine.channels[last_channel].kind:
+    if machine.is_steered and machine.channels[last_channel].kind:  # kind 0 leaves the guide as it was
         update_ratios(machine)
     plain_total = total = 0.0
     count = u64(0)
@@ -112,7 +116,9 @@ def _add_up_open(machine: Machine, last_channel: int) -> tuple[float, float]:
             machine.candidates[count] = channel
             count += u64(1)
             machine.cumulative[count] = total
-    return total, math.log(total / plain_total) if machine.is_steered and total else 1 / total
+    if machine.is_steered and total:
+        return total, math.log(total / plain_total)
+    return total, 1 / total
 
 
 @inlined

@@ -101,7 +101,7 @@ def _exploring(walker: Walker, is_steered: bool, jumps: int, enough: int, task: 
 def states_met(
     model: Model, jumps: int, enough: int, order: Tree = 0.0, high: float = np.inf, until: float = np.inf
 ) -> int:
-    """How many states a fixed run meets in so many jumps, up to one more than `enough`.
+    """How many states a fixed run meets in so many jumps, up to one more than `enough` or two million.
 
     The run restarts on dying, at ``order >= high`` and at the time `until`.
     """

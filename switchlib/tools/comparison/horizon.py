@@ -7,7 +7,7 @@ import numpy as np
 from switchlib.exact.solution import Solution
 from switchlib.models.model import Array, Model
 from switchlib.naming import with_own_names
-from switchlib.simulation.simulate import simulate
+from switchlib.simulation.sampling import simulate
 from switchlib.tools.comparison.blind_spots import FEWEST_EVENTS
 from switchlib.tools.comparison.distance import Distribution, distance, farthest_run
 from switchlib.tools.comparison.estimate import Missing

@@ -16,7 +16,7 @@ from switchlib.models.model import Array, Model
 from switchlib.models.network import Network
 from switchlib.reduction.elimination import ReducedModel
 from switchlib.reduction.separation import conserved_totals
-from switchlib.simulation.simulate import simulate
+from switchlib.simulation.sampling import simulate
 from switchlib.tools.comparison.observables import fixes
 from switchlib.tools.comparison.proposals import Proposer, with_unions
 

@@ -9,7 +9,7 @@ import xarray as xr
 from switchlib.errors import LimitError
 from switchlib.models.model import Array
 from switchlib.models.network import Network
-from switchlib.simulation.simulate import simulate
+from switchlib.simulation.sampling import simulate
 
 PILOT_EVENTS = 300_000
 EXPLOSION = 100 * PILOT_EVENTS  # so many events in a short run mean that the counts explode

@@ -16,7 +16,7 @@ from switchlib.models.transition import Transition
 from switchlib.rates.estimate import RateEstimate
 from switchlib.reduction.elimination import ReducedModel
 from switchlib.seeds import stream_key
-from switchlib.simulation.simulate import simulate
+from switchlib.simulation.sampling import simulate
 from switchlib.tools.comparison.estimate import Missing
 from switchlib.tools.comparison.observables import fixes
 from switchlib.tools.comparison.pilot import EXPLOSION

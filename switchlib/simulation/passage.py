@@ -1,1 +1,0 @@
-from switchlib.simulation.sampling import first_passage_times as first_passage_times

@@ -1,1 +1,0 @@
-from switchlib.simulation.sampling import simulate as simulate
