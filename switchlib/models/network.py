@@ -4,7 +4,6 @@ Parameters, observables and initial counts are all formulas in each other. One p
 they read each other, gives the value of each at time 0. A second writes each in the names that vary in a run.
 """
 
-import copy
 import math
 import re
 from collections import Counter
@@ -106,8 +105,9 @@ class Network(Model):
             settings = {name: value for name, value in start.items() if name not in fixed}
             rules = [rule_of(event, self.expand, self.species, settings) for event in events]
             jumps = Jumps(self.species, self.channels, self.changes, self.laws)
-            self._set(protocol=Protocol.of(jumps, rules, settings))
-            self._set(laws=self.during({}).laws)
+            protocol = Protocol.of(jumps, rules, settings)
+            slots = protocol.first_slots(self.initial_state)
+            self._set(protocol=protocol, laws=tuple(substitute(law, slots) for law in protocol.jumps.laws))
         self.propensities(self.initial_state)  # refuse now what would otherwise stop a run later
 
     def _work_out(self, channels: list[Channel]) -> None:
@@ -201,16 +201,6 @@ class Network(Model):
                     raise ValueError(f"{what} is a species, or a value that varies. Give it a constant.")
                 counts[name] = as_count(what, value)
         return counts
-
-    def during(self, slots: Mapping[str, float]) -> Self:
-        """The network of one stage, in which some of the protocol's `slots` have these values."""
-        assert self.protocol
-        values = self.protocol.first_slots(self.initial_state) | dict(slots)
-        laws = tuple(substitute(law, values) for law in self.protocol.jumps.laws)
-        stage = copy.copy(self)
-        stage._set(laws=laws, protocol=None, events=())
-        vars(stage).pop("jumps", None)
-        return stage
 
     def expand(self, tree: Tree, place: str = "in an expression:") -> Tree:
         """Fill in parameters, fixed species and observables, leaving only the names that vary in a run."""
