@@ -5,10 +5,9 @@ from switchlib.exact.rate_equations import RateEquations
 from switchlib.exact.solution import Solution
 from switchlib.exact.solve import solve
 from switchlib.models.bursts import geometric_burst
-from switchlib.models.event import Event
 from switchlib.models.model import Model
 from switchlib.models.network import Network
-from switchlib.models.reaction import Reaction
+from switchlib.models.reaction import Event, Reaction
 from switchlib.models.transition import Transition
 from switchlib.rates.density import ffs_distribution
 from switchlib.rates.estimate import RateEstimate

@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 
 from switchlib.errors import LimitError, is_number
-from switchlib.models.algebra import linear_form
-from switchlib.models.expressions import Tree, names
+from switchlib.models.expressions import Tree, linear_form, names
 from switchlib.models.model import Array, Model
 from switchlib.models.switching import reported_values
 from switchlib.naming import saveable

@@ -14,9 +14,10 @@ from switchlib.book.text import caption_block, say
 from switchlib.errors import positive
 from switchlib.exact.solution import Solution
 from switchlib.exact.solve import solve
-from switchlib.models.expressions import Call, Tree, names, subtrees, to_text
+from switchlib.models.expressions import Call, Tree, names, subtrees
 from switchlib.models.model import Array, Model, check_model
 from switchlib.models.network import Network
+from switchlib.models.parser import to_text
 from switchlib.models.transition import Transition
 from switchlib.reduction.elimination import eliminate
 from switchlib.simulation.sampling import simulate

@@ -13,11 +13,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from switchlib.errors import LimitError, unknown
+from switchlib.errors import LimitError, as_names, unknown
 from switchlib.exact.markov.chain import HORIZON, TINY, Chain, Effort, one_blas_thread
 from switchlib.exact.markov.passage import backward
 from switchlib.exact.stationary import Answers
-from switchlib.models.checks import as_names
 from switchlib.models.model import Array, Model
 from switchlib.models.transition import course
 

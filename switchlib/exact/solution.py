@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from switchlib.errors import LimitError
+from switchlib.errors import LimitError, as_names
 from switchlib.exact.ensemble import Ensemble, joined
 from switchlib.exact.markov.chain import TINY, Effort, one_blas_thread
 from switchlib.exact.markov.passage import committor
@@ -20,7 +20,6 @@ from switchlib.exact.sensitivity import sensitivities
 from switchlib.exact.stationary import Answers, stationary
 from switchlib.labels import binned, check_size, defined_values, labelled_array, labelled_dataset, provenance
 from switchlib.models.bursts import check_dropped_bursts
-from switchlib.models.checks import as_names
 from switchlib.models.model import Array, Model
 from switchlib.models.transition import Transition
 

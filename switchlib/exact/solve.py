@@ -20,9 +20,8 @@ from switchlib.exact.stationary import FINEST_TOLERANCE, Answers, converged, sta
 from switchlib.exact.stationary import Unreachable as Unreachable
 from switchlib.labels import as_times, check_size, labelled_array
 from switchlib.models.bursts import check_dropped_bursts, is_burst
-from switchlib.models.model import Array, Model, check_model
+from switchlib.models.model import Array, Model, Start, as_start, check_model, initial_start
 from switchlib.models.protocol import TIME
-from switchlib.models.start import Start, as_start, initial_start
 from switchlib.models.state_set import find_all, set_of
 from switchlib.models.transition import Course, Transition, course, warn_if_seldom_in_basin
 from switchlib.progress import Progress

@@ -14,10 +14,9 @@ from switchlib.exact.growth import Step
 from switchlib.exact.projection import Limits, Report, carry
 from switchlib.exact.space import Space
 from switchlib.models.expressions import Call, Tree, join, names
-from switchlib.models.model import Array, Model
+from switchlib.models.model import Array, Model, Start
 from switchlib.models.protocol import TIME, Protocol
 from switchlib.models.rules import Rule
-from switchlib.models.start import Start
 from switchlib.models.state_set import StateSet, find_all, set_of
 from switchlib.models.switching import ROUNDING, VariesSmoothly, switching_moments
 from switchlib.simulation.firing import condition_column

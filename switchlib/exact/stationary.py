@@ -18,8 +18,7 @@ from switchlib.exact.projection import FALL, LOWEST_EDGE, Limits, Round, project
 from switchlib.exact.space import Space, bytes_per_state, can_fit
 from switchlib.labels import defined_values
 from switchlib.models.expressions import names
-from switchlib.models.model import Array, Model
-from switchlib.models.start import Start, initial_start
+from switchlib.models.model import Array, Model, Start, initial_start
 from switchlib.models.transition import Course, Transition, course
 from switchlib.progress import Progress
 

@@ -16,11 +16,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from switchlib.errors import LimitError, positive
-from switchlib.models.event import Event
-from switchlib.models.expressions import Tree, folded, join, names, substitute, to_text
+from switchlib.models.expressions import Tree, folded, join, names, substitute
 from switchlib.models.model import Model
-from switchlib.models.parser import NAME, parse
-from switchlib.models.reaction import Channel, Law, Reaction
+from switchlib.models.parser import NAME, parse, to_text
+from switchlib.models.reaction import Channel, Event, Law, Reaction
 
 MAX_SIZES = 2_000  # each size is a reaction, and two such bursts must fit in a network
 TAIL = 1e-12  # of the bursts, dropped by default; too few for a plain simulation to miss

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from switchlib.errors import BeyondTable, LimitError
-from switchlib.models.expressions import Call, Tree, calls, evaluate, names, tabulate, to_text
+from switchlib.models.expressions import Call, Tree, calls, evaluate, names, tabulate
+from switchlib.models.parser import to_text
 from switchlib.models.reaction import Channel
 
 Array = NDArray[Any]

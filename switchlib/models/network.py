@@ -7,24 +7,21 @@ they read each other, gives the value of each at time 0. A second writes each in
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
+from graphlib import CycleError, TopologicalSorter
 from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
 
-from switchlib.errors import unknown
+from switchlib.errors import as_dict, as_names, as_tuple, check_known, is_number, unknown
 from switchlib.models.bursts import with_all_sizes
-from switchlib.models.checks import as_count, as_dict, as_tuple, check_known
-from switchlib.models.checks import as_names as as_names
-from switchlib.models.event import Event
-from switchlib.models.expressions import Call, Tree, names, reached, substitute
-from switchlib.models.initial import initial_values
-from switchlib.models.jumps import Jumps
+from switchlib.models.expressions import Call, Tree, evaluate, names, reached, substitute
+from switchlib.models.jumps import MAX_COUNT, Jumps
 from switchlib.models.model import Model
 from switchlib.models.parser import NAME, initial_of, parse
 from switchlib.models.protocol import Protocol
-from switchlib.models.reaction import Channel, Law, Reaction, Side, reading
+from switchlib.models.reaction import Channel, Event, Law, Reaction, Side, reading
 from switchlib.models.rules import rule_of
 from switchlib.models.switching import TIME
 
@@ -315,3 +312,35 @@ def _check_unique(fault: str, labels: list[str]) -> None:
     for name, uses in Counter(labels).items():
         if uses > 1:
             raise ValueError(f"{fault} {name!r}. Rename one.")
+
+
+def initial_values(formulas: Mapping[str, Tree], species: Container[str]) -> dict[str, float]:
+    """The value of each name, after those that it reads. Counts are rid of rounding errors."""
+    reads = {name: names(tree) for name, tree in formulas.items()}
+    for name, sources in reads.items():
+        for source in set(sources).difference(formulas):
+            raise unknown(f"name in {name!r}:", source, filter(str.isidentifier, formulas))
+    values: dict[str, float] = {}
+    try:
+        for name in TopologicalSorter(reads).static_order():
+            value = float(evaluate(formulas[name], values))
+            values[name] = float(round(value)) if name in species and is_count(value) else value
+    except CycleError as error:
+        loop = " -> ".join(error.args[1])
+        raise ValueError(f"The definitions {loop} go in a circle. Give one a number.") from None
+    return values
+
+
+def is_count(amount: float) -> bool:
+    """Whether an amount is a whole number but for rounding. 1e-21 mole does not pass for 0."""
+    return 0 <= amount < math.inf and math.isclose(amount, round(amount), rel_tol=1e-12)
+
+
+def as_count(what: str, given: Any, least: int = 0) -> int:
+    """A whole number that a float holds exactly."""
+    if not (is_number(given) and is_count(abs(given)) and least <= given < MAX_COUNT):
+        raise ValueError(
+            f"{what} must be a whole number, {least} or more, and must be under {MAX_COUNT:.0e}. It is "
+            f"{given!r}. Change it, or round its formula with floor(... + 0.5)."
+        )
+    return round(given)

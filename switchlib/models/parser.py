@@ -1,4 +1,4 @@
-"""Read the text of an expression into a tree, by precedence climbing.
+"""Read the text of an expression into a tree, by precedence climbing, and print it again.
 
 expression = operand {operator operand}
 operand    = number | name | name "(" expression {"," expression} ")" | "(" expression ")"
@@ -13,7 +13,10 @@ import re
 from typing import NoReturn
 
 from switchlib.errors import is_number, unknown
-from switchlib.models.expressions import COMPARISONS, FUNCTIONS, MAX_DEPTH, PRECEDENCE, Call, Tree, join
+from switchlib.models.expressions import COMPARISONS, FUNCTIONS, MAX_DEPTH, Call, Tree, join
+
+PRECEDENCE = {"or": 1, "and": 2, "not": 3, **dict.fromkeys(COMPARISONS, 4)}
+PRECEDENCE |= {"+": 5, "-": 6, "*": 7, "/": 7, "**": 8}
 
 MAX_LENGTH = 100_000  # characters; ten for each part of the largest tree
 MAX_NESTING = 2 * MAX_DEPTH + 5  # a level of a tree can take two: one for its operator, one for brackets
@@ -142,3 +145,32 @@ class _Parser:
         if len(args) != (count or max(len(args), 2)):
             raise ValueError(f"{name}() takes {count or 'two or more'} argument(s), not {len(args)}.")
         return Call(name, args)
+
+
+def to_text(tree: Tree, least: int = 0) -> str:
+    """Text that parses to the same value. It has brackets if its precedence is below the `least`."""
+    if isinstance(tree, str):
+        text = tree
+        op = "+" if " " in tree else ""  # a slow variable may be named by a sum
+    elif isinstance(tree, float):
+        text = repr(tree).removesuffix(".0")
+        op = text[0]  # which may be a minus
+    else:
+        text = _call_text(tree)
+        op = tree.op
+    return f"({text})" if PRECEDENCE.get(op, least) < least else text
+
+
+def _call_text(call: Call) -> str:
+    op = call.op
+    first, *rest = call.args
+    if op == "not":
+        return f"not ({to_text(first)})"
+    if op not in PRECEDENCE:
+        return f"{op}({', '.join(map(to_text, call.args))})"
+    tighter = PRECEDENCE[op] + 1
+    left = to_text(first, PRECEDENCE[op] if op in ("+", "*", "/") else tighter)
+    if op == "-":
+        return op + left
+    sign = op if op in ("*", "/", "**") else f" {op} "
+    return sign.join([left, *(to_text(arg, tighter) for arg in rest)]).replace(" + -", " - ")

@@ -13,9 +13,9 @@ from typing import Any, Self
 import numpy as np
 
 from switchlib.errors import LimitError
-from switchlib.models.algebra import factors, linear_form
-from switchlib.models.expressions import Call, Tree, evaluate, join, names, tabulate, to_text
+from switchlib.models.expressions import Call, Tree, evaluate, factors, join, linear_form, names, tabulate
 from switchlib.models.jumps import Array, Jumps
+from switchlib.models.parser import to_text
 from switchlib.models.rules import Rule
 from switchlib.models.switching import ROUNDING, VariesSmoothly, exact_at_moments, switching_moments
 from switchlib.models.switching import TIME as TIME

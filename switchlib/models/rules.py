@@ -7,19 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from switchlib.errors import unknown
-from switchlib.models.algebra import linear_form
-from switchlib.models.event import Event
-from switchlib.models.expressions import Call, Tree, evaluate, is_test, names, substitute
+from switchlib.models.expressions import Call, Tree, evaluate, is_test, linear_form, names, substitute
 from switchlib.models.jumps import MAX_COUNT
 from switchlib.models.parser import parse
-from switchlib.models.reaction import Law
-from switchlib.models.switching import (
-    ROUNDING,
-    TIME,
-    VariesSmoothly,
-    exact_at_moments,
-    switching_moments,
-)
+from switchlib.models.reaction import Event, Law
+from switchlib.models.switching import ROUNDING, TIME, VariesSmoothly, exact_at_moments, switching_moments
 
 NEARLY_WHOLE = 1e-9  # a count may be off by this much, as 0.1*30 is
 

@@ -9,9 +9,8 @@ import numpy as np
 
 from switchlib.errors import BasinWarning, is_number
 from switchlib.models.expressions import Call, Tree, evaluate
-from switchlib.models.model import Array, Model
+from switchlib.models.model import Array, Model, initial_start
 from switchlib.models.parser import parse
-from switchlib.models.start import initial_start
 
 LEAST_TIME_IN_BASIN = 0.1
 

@@ -14,8 +14,7 @@ from scipy.sparse import csgraph
 from switchlib.errors import LimitError
 from switchlib.exact.markov import gth
 from switchlib.exact.markov.chain import HORIZON, jump_matrix
-from switchlib.models.algebra import mass_action
-from switchlib.models.expressions import Call, Tree, calls, names
+from switchlib.models.expressions import Call, Tree, calls, mass_action, names
 from switchlib.models.jumps import Array
 from switchlib.models.state_set import find_all, set_of
 from switchlib.reduction.newton import RateLaws, carry_on, newton

@@ -11,8 +11,7 @@ import numpy as np
 from scipy.special import gammaln, softmax
 
 from switchlib.compiled import kernel
-from switchlib.models.algebra import affine_form, mass_action
-from switchlib.models.expressions import Tree, tabulate
+from switchlib.models.expressions import Tree, affine_form, mass_action, tabulate
 from switchlib.models.jumps import Array
 
 if TYPE_CHECKING:

@@ -14,11 +14,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from switchlib.errors import unknown
-from switchlib.models.algebra import weighted_sum
+from switchlib.errors import as_dict, as_names, check_known, unknown
 from switchlib.models.bursts import renamed_sizes
-from switchlib.models.checks import as_dict, as_names, check_known
-from switchlib.models.expressions import Tree, join
+from switchlib.models.expressions import Tree, join, weighted_sum
 from switchlib.models.jumps import Jumps
 from switchlib.models.model import Array, Model
 from switchlib.models.network import Network

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from switchlib.models.algebra import linear_form, weighted_sum
-from switchlib.models.expressions import Tree, names, reached, substitute, to_text
+from switchlib.models.expressions import Tree, linear_form, names, reached, substitute, weighted_sum
 from switchlib.models.jumps import Array, Jumps
 from switchlib.models.model import Model
+from switchlib.models.parser import to_text
 from switchlib.models.protocol import Protocol
 from switchlib.models.rules import Draw, Rule
 from switchlib.models.switching import reported_values

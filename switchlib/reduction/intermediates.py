@@ -11,13 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from switchlib.errors import positive, unknown
-from switchlib.models.algebra import factors
+from switchlib.errors import as_names, positive, unknown
 from switchlib.models.bursts import TAIL, Recipe, is_burst
-from switchlib.models.checks import as_names
-from switchlib.models.expressions import Call, Tree, evaluate, join, names, substitute, to_text
+from switchlib.models.expressions import Call, Tree, evaluate, factors, join, names, substitute
 from switchlib.models.network import Network
-from switchlib.models.parser import parse
+from switchlib.models.parser import parse, to_text
 from switchlib.models.reaction import Channel, Reaction
 from switchlib.naming import fresh
 

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from switchlib.models.algebra import falling_factorials
-from switchlib.models.expressions import Call, Tree, evaluate, join, names, tabulate
+from switchlib.models.expressions import Call, Tree, evaluate, falling_factorials, join, names, tabulate
 from switchlib.models.jumps import Array
 
 SHIFT = 1e-6  # of a count, for central differences; near the cube root of the rounding error

@@ -12,11 +12,23 @@ from scipy import sparse
 from scipy.cluster.hierarchy import DisjointSet
 
 from switchlib.errors import LimitError
-from switchlib.models.algebra import factors, falling_factorials, linear_form, shifted_name, weighted_sum
-from switchlib.models.checks import as_count
-from switchlib.models.expressions import Call, Tree, calls, join, names, substitute, tabulate, to_text
+from switchlib.models.expressions import (
+    Call,
+    Tree,
+    calls,
+    factors,
+    falling_factorials,
+    join,
+    linear_form,
+    names,
+    shifted_name,
+    substitute,
+    tabulate,
+    weighted_sum,
+)
 from switchlib.models.jumps import MAX_COUNT, Array
-from switchlib.models.network import Network
+from switchlib.models.network import Network, as_count
+from switchlib.models.parser import to_text
 from switchlib.models.reaction import Channel
 from switchlib.reduction.closed_forms import Binding, FirstOrder, as_binding, as_first_order
 from switchlib.reduction.newton import macroscopic

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from switchlib.errors import LimitError
-from switchlib.models.algebra import factors, linear_form, weighted_sum
-from switchlib.models.expressions import Call, Tree
+from switchlib.models.expressions import Call, Tree, factors, linear_form, weighted_sum
 from switchlib.models.jumps import MAX_COUNT, Array, Jumps
 from switchlib.models.protocol import Protocol
 from switchlib.models.state_set import mask_for

@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 
 from switchlib.compiled import inlined, inner, u64
-from switchlib.models.algebra import shifted_name, split_constant
-from switchlib.models.expressions import Call, Tree, join
+from switchlib.models.expressions import Call, Tree, join, shifted_name, split_constant
 
 _ARITHMETIC = "+ * / ** - where min max < <= > >= == != and or not"
 _FUNCTIONS = "step abs sqrt exp log log2 log10 floor ceil sin cos tan sinh cosh tanh"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from switchlib.errors import SamplingError, positive, whole
+from switchlib.errors import SamplingError, as_names, positive, whole
 from switchlib.labels import (
     as_times,
     binned,
@@ -20,9 +20,7 @@ from switchlib.labels import (
     states_dataset,
 )
 from switchlib.models.expressions import Tree
-from switchlib.models.model import Array, Model, check_model
-from switchlib.models.network import as_names
-from switchlib.models.start import as_start, initial_record, initial_start
+from switchlib.models.model import Array, Model, as_start, check_model, initial_record, initial_start
 from switchlib.models.transition import Transition, course
 from switchlib.seeds import derived_seed, root_seed, stream_key
 from switchlib.simulation import ABOVE, Tally, Walker, Walkers, Watch

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from switchlib.errors import LimitError
-from switchlib.models.expressions import names, to_text
+from switchlib.models.expressions import names
 from switchlib.models.jumps import Array, Jumps
+from switchlib.models.parser import to_text
 from switchlib.models.protocol import Protocol
 from switchlib.seeds import stream_key
 from switchlib.simulation import machine as reasons

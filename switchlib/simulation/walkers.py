@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from switchlib.errors import LimitError
-from switchlib.models.algebra import weighted_sum
-from switchlib.models.expressions import Tree
+from switchlib.models.expressions import Tree, weighted_sum
 from switchlib.models.model import Array, Model
 from switchlib.simulation.layout import Watch, keys_in, size_set
 from switchlib.simulation.walker import Kernels, Meter, Walker

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import switchlib as sl
-from switchlib.models.algebra import mass_action
+from switchlib.models.expressions import mass_action
 from switchlib.tools.files.reader import ModelFileWarning
 
 pytestmark = pytest.mark.filterwarnings("error::switchlib.tools.files.reader.ModelFileWarning")

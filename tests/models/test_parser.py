@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from switchlib.models.expressions import COMPARISONS, FUNCTIONS, Call, evaluate, names, substitute, to_text
-from switchlib.models.parser import parse
+from switchlib.models.expressions import COMPARISONS, FUNCTIONS, Call, evaluate, names, substitute
+from switchlib.models.parser import parse, to_text
 
 VALUES = {"x": 3.0, "y": 0.7, "lambda": 2.0, "in": 5.0, "μ": 0.25, "exp": 4.0, "e1": 6.0}
 VALUES |= {"not": 1.5, "and": 2.0, "or": 1.0}

@@ -8,7 +8,7 @@ import pytest
 from support import network
 
 import switchlib as sl
-from switchlib.models.expressions import to_text
+from switchlib.models.parser import to_text
 from switchlib.reduction import closed_forms
 from switchlib.reduction.newton import carry_on
 

@@ -16,10 +16,9 @@ import numpy as np
 
 from switchlib.errors import LimitError, NoSwitchError, positive
 from switchlib.exact.peaks import CLEAR_VALLEY, SIGMAS, Occupancy, Profile
-from switchlib.models.algebra import linear_form, weighted_sum
-from switchlib.models.expressions import to_text
+from switchlib.models.expressions import linear_form, weighted_sum
 from switchlib.models.model import Array, Model, check_model
-from switchlib.models.parser import parse
+from switchlib.models.parser import parse, to_text
 from switchlib.models.transition import Transition
 from switchlib.tools.comparison.observables import fixes, moving_variables
 from switchlib.tools.comparison.occupancy import TOLERANCE, Explorer

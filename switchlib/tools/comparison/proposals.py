@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from switchlib.errors import LimitError, unknown
+from switchlib.errors import LimitError, as_names, unknown
 from switchlib.models.expressions import names
 from switchlib.models.model import Array
-from switchlib.models.network import Network, as_names
+from switchlib.models.network import Network
 from switchlib.reduction.elimination import ReducedModel, eliminate
 from switchlib.reduction.newton import carry_on
 from switchlib.tools.comparison.pilot import Pilot, pilot_run, pilot_through

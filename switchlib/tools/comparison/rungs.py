@@ -5,10 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from switchlib.models.algebra import factors
-from switchlib.models.expressions import names
-from switchlib.models.model import Model
-from switchlib.models.start import start_table
+from switchlib.models.expressions import factors, names
+from switchlib.models.model import Model, start_table
 from switchlib.reduction.elimination import ReducedModel, channels_named
 from switchlib.tools.comparison.observables import fixes
 from switchlib.tools.comparison.reductions import Reduction

@@ -7,8 +7,8 @@ stand-in is evidence for a reduction, and disagreement is none against it.
 import math
 from collections.abc import Collection
 
-from switchlib.models.expressions import to_text
 from switchlib.models.network import Network
+from switchlib.models.parser import to_text
 from switchlib.models.reaction import Reaction
 
 LEAST_SPEED_UP = 25  # of a reduction; with less, the stand-in's fast reactions would hardly be fast

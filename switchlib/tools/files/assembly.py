@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from switchlib.models.expressions import Call, Tree, evaluate, join, names, reached, to_text
-from switchlib.models.initial import is_count
+from switchlib.models.expressions import Call, Tree, evaluate, join, names, reached
 from switchlib.models.jumps import MAX_COUNT
-from switchlib.models.network import Network
-from switchlib.models.parser import initial_of
+from switchlib.models.network import Network, is_count
+from switchlib.models.parser import initial_of, to_text
 from switchlib.models.reaction import Reaction, Side, side_text
 from switchlib.naming import fresh
 from switchlib.tools.files.annotation import read_label

@@ -7,9 +7,9 @@ from itertools import compress
 import numpy as np
 
 from switchlib.errors import LimitError
-from switchlib.models.expressions import Call, Tree, calls, names, reached, to_text
+from switchlib.models.expressions import Call, Tree, calls, names, reached
 from switchlib.models.model import Array
-from switchlib.models.parser import parse
+from switchlib.models.parser import parse, to_text
 from switchlib.naming import fresh
 from switchlib.reduction.averages import means_in
 from switchlib.reduction.closed_forms import as_first_order

@@ -6,8 +6,16 @@ from itertools import compress
 
 import numpy as np
 
-from switchlib.models.algebra import factors, falling_factorials, mass_action
-from switchlib.models.expressions import Call, Tree, join, names, substitute
+from switchlib.models.expressions import (
+    Call,
+    Tree,
+    factors,
+    falling_factorials,
+    join,
+    mass_action,
+    names,
+    substitute,
+)
 from switchlib.models.parser import parse
 from switchlib.reduction.separation import FastGroup
 from switchlib.tools.files.definitions import swap

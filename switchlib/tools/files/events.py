@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
-from switchlib.models.event import Event
-from switchlib.models.expressions import Call, Tree, evaluate, names, reached, to_text
+from switchlib.models.expressions import Call, Tree, evaluate, names, reached
+from switchlib.models.parser import to_text
+from switchlib.models.reaction import Event
 from switchlib.naming import fresh
 from switchlib.tools.files.annotation import read_label
 from switchlib.tools.files.document import at

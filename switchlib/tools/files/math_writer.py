@@ -5,9 +5,9 @@ from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from switchlib.models.event import Event
 from switchlib.models.expressions import Call, Tree, is_test, subtrees
 from switchlib.models.parser import parse
+from switchlib.models.reaction import Event
 
 _MATHML = "http://www.w3.org/1998/Math/MathML"
 _TIME = {"encoding": "text", "definitionURL": "http://www.sbml.org/sbml/symbols/time"}

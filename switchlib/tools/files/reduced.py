@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from switchlib.models.event import Event
-from switchlib.models.expressions import MAX_SIZE, Tree, join, names, reached, substitute, to_text
+from switchlib.models.expressions import MAX_SIZE, Tree, join, names, reached, substitute
 from switchlib.models.network import Network
-from switchlib.models.parser import NAME, initial_of, parse
-from switchlib.models.reaction import Channel, Reaction
+from switchlib.models.parser import NAME, initial_of, parse, to_text
+from switchlib.models.reaction import Channel, Event, Reaction
 from switchlib.models.rules import Rule
 from switchlib.naming import fresh
 from switchlib.reduction.elimination import ReducedModel

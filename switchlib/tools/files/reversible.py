@@ -6,7 +6,8 @@ A net rate fixes only the mean. The noise needs both directions, which the form 
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from switchlib.models.expressions import Call, Tree, join, names, to_text
+from switchlib.models.expressions import Call, Tree, join, names
+from switchlib.models.parser import to_text
 from switchlib.tools.files.probes import probe
 
 Terms = tuple[list[Tree], list[Tree]]

@@ -11,12 +11,11 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from switchlib.models.event import Event
 from switchlib.models.expressions import Call, Tree, evaluate, names
 from switchlib.models.model import Model, check_model
 from switchlib.models.network import Network
 from switchlib.models.parser import initial_of, parse
-from switchlib.models.reaction import Channel
+from switchlib.models.reaction import Channel, Event
 from switchlib.naming import fresh
 from switchlib.reduction.elimination import ReducedModel
 from switchlib.tools.files.annotation import write_label
