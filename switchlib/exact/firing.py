@@ -3,7 +3,6 @@
 The simulator's firing takes each state up to its next random draw. Here it then goes on from every outcome.
 """
 
-
 import numpy as np
 from scipy import special
 

@@ -96,7 +96,7 @@ def add_up(machine: Machine, last_channel: int) -> tuple[float, float]:
 
 @inlined
 def _add_up_open(machine: Machine, last_channel: int) -> tuple[float, float]:
-    """The same behind gates, where a guide may also tilt the rates: a steered machine always has a gate.
+    """The same behind gates, where a guide may also tilt the rates. A guide or a table always gets a gate.
 
     A steered walker has no use for time. Its clock adds up the logarithm of the weight that undoes the tilt.
     """
@@ -116,6 +116,7 @@ def _add_up_open(machine: Machine, last_channel: int) -> tuple[float, float]:
             machine.candidates[count] = channel
             count += u64(1)
             machine.cumulative[count] = total
+    machine.candidate_count = count
     if machine.is_steered and total:
         return total, math.log(total / plain_total)
     return total, 1 / total

@@ -62,7 +62,7 @@ class Layout:
         """A new machine. The `typical` states, if there are any, show whether gates would pay."""
         count = len(self.laws)
         stale, affected = self._altered()
-        gates = self._gates(None if uses_table else typical, affected, mode.get("is_steered", False))
+        gates = self._gates(typical, affected, uses_table or mode.get("is_steered", False))
         if gates:
             affected = [[]] * count
         everything = [] if gates else range(count)
@@ -163,9 +163,8 @@ class Layout:
     ) -> dict[int, list[int]]:
         """Each channel goes behind the factor that is most often 0, or else behind a 1; or none does."""
         always = self.program.entry(1.0)
-        open_share = {always: 1.0} | (
-            {} if typical is None else dict(enumerate(np.mean(typical != 0, axis=0)))
-        )
+        open_share = {} if typical is None else dict(enumerate(np.mean(typical != 0, axis=0)))
+        open_share[always] = 1.0
         behind = defaultdict(list)
         for channel, law in enumerate(self.laws):
             entries = [self.program.entries[factor] for factor in factors(law) if isinstance(factor, str)]
@@ -203,8 +202,7 @@ class Layout:
         size_set(
             machine["bins"], count + 1 + width, len(self.watch.binned), ITEMS if self.watch.binned else 1
         )
-        rows = min(ROWS, len(machine["links"]) // count)
-        size_set(machine["states"], 0, len(self.jumps.variables) + len(self._sums), rows)
+        size_set(machine["states"], 0, len(self.jumps.variables) + len(self._sums), ROWS)
         if guide:  # states that do not fit get the typical chance, as those that the guide never met do
             size_set(machine["guide"], count + 1, width, min(len(guide.chances), ITEMS))
             kept = slice(machine["guide"]["capacity"])

@@ -49,6 +49,9 @@ KNOWN = np.dtype(
 CHANNEL = np.dtype([("first_move", "u8"), ("groups", SPAN), ("affected", SPAN), ("kind", "u8")])
 MOVE = np.dtype([("entry", "u8"), ("amount", "f8"), ("least", "f8")])
 GROUP = np.dtype([("key_term", "i8"), ("means", SPAN)])
+# What most jumps do not need of a row. Remainders are added up along its branches.
+DETAILS = np.dtype([("bin", "u8"), ("first_branch", "u8"), ("remainders", "f8"), ("cells", "u2", CELLS)])
+BRANCH = np.dtype([("remainders", "f8"), ("channel", "i4"), ("successor", "u4")])
 GATE = np.dtype([("entry", "u8"), ("channels", SPAN)])
 RULE = np.dtype(
     [(name, "i8") for name in ("held", "pending", "remember", "body", "from_trigger", "persistent")]
@@ -92,7 +95,7 @@ MACHINE = np.dtype(
         ("entered", "f8"),
         ("time_inside", "f8"),
         # The model. Its laws are the first terms, and the order parameter is the next.
-        *[(f"{name}_count", "i8") for name in ("variable", "channel", "gate", "kind", "rule")],
+        *[(f"{name}_count", "i8") for name in ("variable", "channel", "candidate", "gate", "kind", "rule")],
         ("sums", SPAN),  # the terms of those that are kept beside the variables
         ("values", "f8", VALUES),  # the variables, the sums, the means, and all else that terms read
         ("rates", "f8", CHANNELS),
@@ -118,13 +121,14 @@ MACHINE = np.dtype(
         # The table of states; see `table.py`.
         ("total", "f8"),  # of the rates in the state that needs a row,
         ("mean_wait", "f8"),  # and its wait
+        ("row", "i8"),  # where the walker last was,
+        ("branch", "i8"),  # and the branch by which it left, or -1
+        ("branch_count", "i8"),
         ("states", KNOWN),
         ("rows", [("wait", "f8"), ("order", "f8")], ROWS),
-        ("row_bins", "u4", ROWS),
         ("successors", "u4", (ROWS, CELLS)),
-        ("cell_channels", "u2", (ROWS, CELLS)),
-        ("remainders", "f8", 2 * ITEMS),
-        ("links", "u4", 2 * ITEMS),
+        ("details", DETAILS, ROWS),
+        ("branches", BRANCH, ITEMS),
         # The guide; see `guide.py`.
         ("guide", KNOWN),
         ("chances", "f8", ITEMS),

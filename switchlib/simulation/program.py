@@ -62,8 +62,9 @@ class Assembler:
     def _add_product(self, coefficient: float, parts: list[Tree]) -> None:
         self.reads.append(set())
         start = len(self.instructions)
-        plain = [shape for shape in map(_as_factor, parts) if shape]
-        rest = [part for part in parts if not _as_factor(part)]
+        shapes = [_as_factor(part) for part in parts]
+        plain = [shape for shape in shapes if shape]
+        rest = [part for part, shape in zip(parts, shapes, strict=True) if not shape]
         if rest or len(plain) > FACTORS:
             rest += [Call("+", (name, -offset)) for name, offset in plain[FACTORS - 1 :]]
             plain[FACTORS - 1 :] = [(join("*", rest), 0.0)]

@@ -29,9 +29,9 @@ def promoter(states=40, speed=1.0):
 
 def walker_for(model, watch, kernel):
     """A walker that is made to use the table, the dependency graph or the gates."""
-    typical = model.initial_state[None] if kernel == "gates" else None
-    walker = Walker(model.jumps, watch, kernels=Kernels(kernel == "table", kernel == "table", typical))
-    assert bool(walker.machine()["gate_count"]) == (kernel == "gates")
+    typical = model.initial_state[None] if "gates" in kernel else None
+    walker = Walker(model.jumps, watch, kernels=Kernels("table" in kernel, "table" in kernel, typical))
+    assert bool(walker.machine()["gate_count"] > 1) == ("gates" in kernel)
     return walker
 
 
@@ -75,8 +75,8 @@ def test_waits_are_exponential_and_jumps_go_by_their_rates(use_table):
 
 def test_the_table_keeps_a_jump_of_probability_1e_minus_12():
     walker, _ = one_jump(network("-> X; 0.6", "-> Y; 1e-12", "-> Z; 0.4"), use_table=True)
-    left_over = np.mean(walker.machine()["cell_channels"][0] > 2)
-    remainders = walker.machine()["remainders"][:3]
+    left_over = np.mean(walker.machine()["details"][0]["cells"] > 2)
+    remainders = walker.machine()["branches"]["remainders"][:3]
     share = np.diff(remainders)[0] / remainders[-1]
     assert left_over * share == pytest.approx(1e-12, rel=1e-4, abs=0)
 
@@ -129,19 +129,19 @@ def test_python_is_asked_for_blocks_of_averages_and_not_for_states(monkeypatch):
 def test_each_kind_of_network_gets_its_kernel():
     crowded = network(*(line for s in "XYZ" for line in (f"-> {s}; 3000", f"{s} -> ; {s}")))
     for model, expected in [
-        (sl.genetic_switch(), (True, False)),
+        (network("-> X; 5", "X -> ; X"), (True, False)),
         (crowded, (False, False)),
-        (promoter(), (True, False)),
+        (promoter(), (True, True)),
         (
             sl.Network([*promoter().reactions, sl.Reaction("Y", "-> Y", k=3000)], initial={"G0": 1}),
             (False, True),
         ),
     ]:
         with Walkers(model, Watch()).lend(Meter()) as walker:
-            assert (walker.machine()["uses_table"], walker.machine()["gate_count"] > 0) == expected
+            assert (walker.machine()["uses_table"], walker.machine()["gate_count"] > 1) == expected
 
 
-@pytest.mark.parametrize("kernel", ["table", "graph", "gates"])
+@pytest.mark.parametrize("kernel", ["table", "graph", "gates", "table and gates"])
 @pytest.mark.parametrize("reduced", [False, True])
 def test_every_kernel_gives_the_exact_distribution(kernel, reduced):
     def model_with(speed):
@@ -160,7 +160,7 @@ def test_every_kernel_gives_the_exact_distribution(kernel, reduced):
         assert mean_agrees(counts, float((exact * exact[order]).sum())) == expected
 
 
-@pytest.mark.parametrize("kernel", ["table", "graph", "gates"])
+@pytest.mark.parametrize("kernel", ["table", "graph", "gates", "table and gates"])
 def test_every_kernel_steers_without_bias(kernel):
     model = promoter()
     climb = sl.Transition("X", a=3, b=9)
