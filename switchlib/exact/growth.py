@@ -17,6 +17,7 @@ from switchlib.simulation.machine import (
     Machine,
     place,
     shift,
+    update_rate,
     update_rates,
 )
 
@@ -88,6 +89,8 @@ def _expand(machine: Machine, growth: Growth, first: Array, size: int, threshold
         if not update_rates(machine, machine.channel_count):
             return NO_AVERAGE
         for channel in range(machine.channel_count):
+            if machine.gate_count:  # which leave the rates to the direct method
+                update_rate(machine, channel)
             if not machine.rates[channel] < math.inf:
                 return BAD_RATE
             growth.rates[state, channel] = machine.rates[channel]

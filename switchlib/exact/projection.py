@@ -44,7 +44,6 @@ class Limits(NamedTuple):
     tolerance: float
     max_memory: float
     max_stages: int = 10**6  # each takes milliseconds
-    trial_memory: float = 3e8  # once the states take so many bytes, a simulation looks at whether all can fit
 
 
 class Round(NamedTuple):

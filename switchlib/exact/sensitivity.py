@@ -116,7 +116,9 @@ class Influence:
                 "bear on them, or the terms of a mean nearly cancel. Solve with a smaller tolerance, give a "
                 "transition that leads past the states that matter, or ask for each term by itself."
             )
-        matters = np.abs(shares).sum(axis=1) + answers.weights / answers.narrowest > NEGLIGIBLE
+        matters = (np.abs(shares).sum(axis=1) > NEGLIGIBLE) | (
+            answers.weights > NEGLIGIBLE * answers.narrowest
+        )
         self.states = answers.states[matters]
         self.rates = rates[matters]
         self.shares = shares[matters]

@@ -27,7 +27,6 @@ from switchlib.models.transition import Course, Transition, course, warn_if_seld
 from switchlib.progress import Progress
 
 QUICK_STAGES = 100  # with more, sampling is the quicker way to a verdict
-QUICK_TRIAL = 1e7  # bytes; for a verdict, a refusal should come at once
 FIRST_FLOOR = 0.1  # chances of arrival above this are resolved at the first try,
 SURVIVAL_FLOOR = 1e-10  # and an error in those below this hardly shows in 1 - arrival
 SMALLEST = 1e-100  # a smaller chance is given as 0, since no space can show that it is exactly that
@@ -101,7 +100,7 @@ def solve_only(
 
     It raises `LimitError` unless all that was asked for stands, and for a protocol that would take long.
     """
-    limits = Limits(tolerance, max_memory, QUICK_STAGES, QUICK_TRIAL)
+    limits = Limits(tolerance, max_memory, QUICK_STAGES)
     if times is not None:
         start = initial_start(model)
         try:

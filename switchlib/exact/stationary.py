@@ -36,6 +36,7 @@ ACCURACY = 3e-2  # of iteration, over the tolerance
 FULL_ACCURACY = 1e-11  # when nothing is cut off
 
 SMALL_SPACE = 2_000  # up to here, search on whatever the answers do
+TRIAL_MEMORY = 1e7  # once the states take so many bytes, a simulation looks at whether all can fit
 
 _USE_TIMES = "Solve with times=[...] to see what happens from this start."
 
@@ -149,7 +150,7 @@ def converged(
     tolerance = max(limits.tolerance, FINEST_TOLERANCE)
     ready_edge = READY_EDGE * min(tolerance, LOOSEST)
     slack = np.clip(0.1 / tolerance, 1, SLACK)
-    trial_size = limits.trial_memory / bytes_per_state(model.jumps)
+    trial_size = TRIAL_MEMORY / bytes_per_state(model.jumps)
     fixed_points = cache(lambda: steady_states(model))
     last: Answers | None = None
     reference: Answers | None = None  # the answers that the next are compared with

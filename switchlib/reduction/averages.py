@@ -14,7 +14,7 @@ from scipy.sparse import csgraph
 from switchlib.errors import LimitError
 from switchlib.exact.markov import gth
 from switchlib.exact.markov.chain import HORIZON, jump_matrix
-from switchlib.models.expressions import Call, Tree, calls, mass_action, names
+from switchlib.models.expressions import Call, Tree, calls, mass_action, names, tabulate
 from switchlib.models.jumps import Array
 from switchlib.models.state_set import find_all, set_of
 from switchlib.reduction.newton import RateLaws, carry_on, newton
@@ -139,13 +139,37 @@ class GroupMeans:
                 if guard := calls(tree, "possible"):
                     means[column] = group.any_state(totals + np.array(guard[0].args[1:], int)) is not None
             if self.averaged and group.any_state(totals) is not None:
-                method = _stationary if self.averages == "master" else _steady_state
-                states, probabilities = method(group, totals, context, check)
-                _check_beyond(group, states.max(), totals, context)
-                values = group.values(list(self.averaged.values()), states, context)
-                means[list(self.averaged)] = probabilities @ values
+                means[list(self.averaged)] = self._averages(totals, context, check)
             found.append(means)
         return found[0]
+
+    def _averages(self, totals: Array, context: Mapping[str, float], check: Check) -> Array:
+        group = self.group
+        trees = list(self.averaged.values())
+        if self.averages == "master" and group.binding and not group.is_open.any():
+            means = np.array([_under_binding(group, tree, totals, context, check) for tree in trees])
+            if not np.isnan(means).any():
+                return means
+        method = _stationary if self.averages == "master" else _steady_state
+        states, probabilities = method(group, totals, context, check)
+        _check_beyond(group, states.max(), totals, context)
+        return probabilities @ group.values(trees, states, context)
+
+
+def _under_binding(
+    group: FastGroup, tree: Tree, totals: Array, context: Mapping[str, float], check: Check
+) -> float:
+    """The mean of a product, or of a function of one species, without a list of the states; or else NaN."""
+    assert group.binding
+    if form := mass_action(tree, group.species):
+        orders = np.array([[form.orders.get(name, 0) for name in group.species]])
+        return form.constant * group.binding.moments(totals[None], orders, check).item()
+    name, *others = [name for name in names(tree) if name in group.species]
+    if others:
+        return np.nan
+    chances = group.binding.marginal(group.species.index(name), totals, check)
+    counts = np.flatnonzero(chances)  # the function need not be defined at an impossible count
+    return chances[counts] @ tabulate([tree], {**context, name: counts.astype(float)}, len(counts))[:, 0]
 
 
 def _stationary(

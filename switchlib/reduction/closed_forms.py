@@ -43,6 +43,7 @@ class Binding:
         self.weights = np.ascontiguousarray(weights)
         self.log_constants = log_constants
         self._log_z = np.zeros([1] * len(weights))
+        self._without: dict[int, Binding] = {}
 
     def probabilities(self, states: Array) -> Array:
         """The stationary distribution over all the `states` that share some totals."""
@@ -66,6 +67,21 @@ class Binding:
         log_ratios = log_z[*left.clip(0).T] - log_z[*totals.T]
         log_factors = np.sum(orders * self.log_constants, axis=1)
         return np.where(np.all(left >= 0, axis=2), np.exp(log_ratios.T + log_factors), 0)
+
+    def marginal(self, i: int, totals: Array, check: Callable[[], None]) -> Array:
+        """The probability of each count of species i, from 0 up; or NaN if the totals are too large.
+
+        It is in proportion to c_i**n / n! Z'(s - n w_i), where Z' is the partition function without i.
+        """
+        if np.prod(totals + 1.0) > MAX_CELLS:
+            return np.array([np.nan])
+        if i not in self._without:
+            self._without[i] = Binding(np.delete(self.weights, i, axis=1), np.delete(self.log_constants, i))
+        log_z = self._without[i]._partition_function(totals + 1, check)
+        units = self.weights[:, i]
+        counts = np.arange(np.min(totals[units > 0] // units[units > 0]) + 1)
+        left = totals[:, None] - np.outer(units, counts)
+        return softmax(counts * self.log_constants[i] - gammaln(counts + 1) + log_z[*left])
 
     def _partition_function(self, needed: Array, check: Callable[[], None]) -> Array:
         """log Z on a grid of at least the shape `needed`. The grid is kept, and extended with some room."""
@@ -120,6 +136,7 @@ def _fill(log_z: Array, start: int, strides: Array, weights: Array, offsets: Arr
     Counting the units of any one kind k gives the recursion s_k Z(s) = sum_i w_ki c_i Z(s - w_i).
     """
     totals = np.empty_like(strides)
+    log_terms = np.empty_like(log_c)
     for cell in range(start, len(log_z)):
         if math.isnan(log_z[cell]):
             rest = cell
@@ -129,16 +146,18 @@ def _fill(log_z: Array, start: int, strides: Array, weights: Array, offsets: Arr
                 rest -= totals[k] * strides[k]
                 if totals[k]:
                     counted = k
-            log_scale = log_z[cell - strides[counted]]  # the term of the free unit
-            scaled = 0.0
+            largest = -math.inf
             for i in range(len(offsets)):
                 fits = weights[counted, i] > 0
                 for k in range(len(totals)):
                     fits &= weights[k, i] <= totals[k]
-                if fits:
-                    scaled += weights[counted, i] * math.exp(log_c[i] + log_z[cell - offsets[i]] - log_scale)
-            if scaled < math.inf:
-                log_z[cell] = log_scale + math.log(scaled / totals[counted])
+                log_terms[i] = log_c[i] + log_z[cell - offsets[i]] if fits else -math.inf
+                largest = max(largest, log_terms[i])
+            scaled = 0.0
+            for i in range(len(offsets)):
+                if log_terms[i] > -math.inf:
+                    scaled += weights[counted, i] * math.exp(log_terms[i] - largest)
+            log_z[cell] = largest + math.log(scaled / totals[counted])
 
 
 def as_binding(group: "FastGroup", laws: Mapping[int, Tree]) -> Binding | None:

@@ -188,7 +188,10 @@ def update_rate(machine: Machine, channel: int) -> float:
 
 @inlined
 def update_rates(machine: Machine, channel: int) -> bool:
-    """Work out the means and the rates that a channel's jump alters. False if a mean is not tabulated."""
+    """Work out the means and the rates that a channel's jump alters. False if a mean is not tabulated.
+
+    If there are gates, it leaves all the rates to the caller.
+    """
     altered = machine.channels[u64(channel)]
     for i in range(altered.groups.start, altered.groups.end):
         if not _fetch_means(machine, machine.groups[machine.items[i]]):

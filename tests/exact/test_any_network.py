@@ -230,3 +230,11 @@ def test_the_distribution_at_a_time_matches_simulation(kind, seed):
 def test_a_slightly_wrong_model_does_not_match_simulation():
     exact = sl.solve(network("-> X; 20", "X -> ; X"), times=[5])
     assert not matches_simulation(exact, network("-> X; 20.4", "X -> ; X"), 5, seed=1)
+
+
+def test_many_reactions_that_all_read_one_count():
+    """The simulator, which works out the rates of new states, puts such reactions behind a gate."""
+    model = network(*["-> X; 0.1/(1 + X/1e9)"] * 60, "X -> ; X")
+    assert sl.solve(model).mean("X") == pytest.approx(6, rel=1e-5)
+    early = sl.solve(model, times=[1]).relaxation("X")
+    assert (early * early["X"]).sum() == pytest.approx(6 * (1 - np.exp(-1)), rel=1e-3)

@@ -227,3 +227,13 @@ def test_a_fast_species_with_a_distant_second_peak_is_refused(averages):
     assert reduced.propensities([0]).item() == pytest.approx(4)
     with pytest.raises(ValueError, match="second steady state"):
         reduced.replace(parameters={"top": 400})  # whose true mean is 404
+
+
+def test_a_hill_function_of_an_octamer_needs_no_list_of_states():
+    chain = [
+        sl.Reaction(f"r{i}", f"2 {a} <-> {b}", k=(1, 100)) for i, (a, b) in enumerate(["AB", "BC", "CD"])
+    ]
+    made = sl.Reaction("make", "-> A", propensity="1000/(1 + D/10)")
+    model = sl.eliminate(sl.Network([*chain, made], initial={"A": 800}), ["r0", "r1", "r2"])
+    assert model.propensities([800]).item() == pytest.approx(208.58, abs=0.01)
+    assert model.average("abs(D)", [[800]]) == pytest.approx(model.average("D", [[800]]), rel=1e-10)

@@ -129,7 +129,7 @@ def test_python_is_asked_for_blocks_of_averages_and_not_for_states(monkeypatch):
 def test_each_kind_of_network_gets_its_kernel():
     crowded = network(*(line for s in "XYZ" for line in (f"-> {s}; 3000", f"{s} -> ; {s}")))
     for model, expected in [
-        (network("-> X; 5", "X -> ; X"), (True, False)),
+        (sl.genetic_switch(), (True, True)),
         (crowded, (False, False)),
         (promoter(), (True, True)),
         (
