@@ -9,10 +9,7 @@ from switchlib.models.model import Model
 from switchlib.models.network import Network
 from switchlib.models.reaction import Event, Reaction
 from switchlib.models.transition import Transition
-from switchlib.rates.density import ffs_distribution
-from switchlib.rates.estimate import RateEstimate
-from switchlib.rates.forward_flux import ffs
-from switchlib.rates.guided_rate import guided_rate
+from switchlib.rates.estimate import RateEstimate, ffs, ffs_distribution, guided_rate
 from switchlib.reduction.elimination import ReducedModel, eliminate
 from switchlib.reduction.intermediates import replace_by_bursts
 from switchlib.simulation.sampling import count_events, first_passage_times, histogram, simulate

@@ -49,7 +49,7 @@ class ForwardFlux(NamedTuple):
 
     levels: Array
     trials: Array
-    paths: int  # wanted of all the replicas together
+    paths: int  # transition paths to return, from all the replicas together
     stages: pd.DataFrame  # as they were found while the interfaces were placed
     arrivals: Array  # some states in which B was reached then
     run_jumps: float  # of the run in the basin, at an effort of 1
@@ -58,10 +58,12 @@ class ForwardFlux(NamedTuple):
     def replica(
         self, walker: Walker, rng: np.random.Generator, basin: Basin, run: Run, effort: float
     ) -> Replica:
+        """Steps 2 and 3, from the exits of one run."""
         states = run.exits  # where the last stage's walks ended,
         succeeded = np.ones(len(states), bool)  # and which of them reached the interface
         rate = flux = len(states) / run.duration
         counts = np.zeros((len(self.trials), 3))
+        # For `ffs_distribution`: each stage's time in each bin, and the flux that a trial stands for.
         tallies = [(walker.take_tally(), 1 / run.duration)]
         way = []
         history = []
@@ -102,26 +104,27 @@ def place_interfaces(
 ) -> ForwardFlux:
     """Push the survey's exits to B. Cut the way into stages, at the `given` levels or at good ones."""
     exits = survey.run.exits
-    left = Population(exits, np.ones(len(exits)))
+    survivors = Population(exits, np.ones(len(exits)))
     ladder = np.linspace(way.a, way.b, LEVELS)
     levels = [survey.basin.first]
-    rows: list[tuple[float, float, float]] = []
+    rows: list[tuple[float, float, float]] = []  # of each stage, for one trial: 1, its chance and its jumps
 
     def table() -> pd.DataFrame:
         return stage_table(way, levels, TRIALS * np.reshape(rows, (-1, 3)))
 
     try:
         while levels[-1] < way.b:
+            # The next given level, or b. One that is within rounding of b counts as b.
             goal = min((x for x in given if levels[-1] < x < math.nextafter(way.b, -math.inf)), default=way.b)
-            start = left = Population(left.states, left.weights / left.weights.sum())
+            start = survivors = Population(survivors.states, survivors.weights / survivors.weights.sum())
             chance = 1.0
             jumps = 0.0  # of a mean trial of this stage
-            rungs = np.append(ladder[ladder < goal], goal)
-            for left, cost in split(walker, rng, survey.basin, start, rungs, TRIALS, MOST_TRIALS):
+            rungs = np.append(ladder[ladder < goal], goal)  # `split` skips those that are behind
+            for survivors, cost in split(walker, rng, survey.basin, start, rungs, TRIALS, MOST_TRIALS):
                 jumps += chance * cost
-                chance = left.weights.sum()
+                chance = survivors.weights.sum()
                 if chance <= SURVIVAL and not given:
-                    goal = orders(walker, left.states).min(initial=way.b)
+                    goal = orders(walker, survivors.states).min(initial=way.b)  # which all have reached
                     break
             if chance < 1 / MOST_TRIALS:
                 raise SamplingError(
@@ -141,9 +144,9 @@ def place_interfaces(
     stages_left = np.arange(len(rows), 0, -1)
     variances = np.maximum(1 - chances, LEAST_FAILURES) / chances * stages_left
     trials = np.sqrt(variances / (costs + 1))
-    trials *= SUCCESSES * np.mean(1 / (trials * chances))
+    trials *= SUCCESSES * np.mean(1 / (trials * chances))  # so the successes have that harmonic mean
     run_jumps = max(RUN_SHARE * trials @ costs, SUCCESSES * survey.run.jumps / len(exits))
-    return ForwardFlux(np.array(levels), trials, paths, table(), left.states, run_jumps)
+    return ForwardFlux(np.array(levels), trials, paths, table(), survivors.states, run_jumps)
 
 
 def stage_table(way: Course, levels: Array | list[float], counts: Array) -> pd.DataFrame:

@@ -2,11 +2,13 @@
 
 The *core* is the likeliest part of basin A, and g is the guide's chance of reaching B before the core.
 
-1. Run in basin A. For each visit to the core, add up the chance of each jump out of it, times g where it
-   leads. So a rare exit counts though it never fired. That sum, over the time, is a first guess at the rate.
+1. Run in basin A. For a sample of its states in the core, add up the chance of each jump out, times g where
+   it leads. So a rare exit counts though it never fired. That sum, per unit of time, is a first guess at the
+   rate.
 2. Start walkers along those exits, in proportion to their terms, each with the first guess as its weight.
 3. A walker favours the jump from x to y by g(y) / g(x), so it never returns to the core. Its weight is
    multiplied by the mean of that ratio over the jumps that it could have made, which undoes the bias.
+   The factors g(x) / g(y) need no place in it: along a path they cancel, but for the g of step 1.
 4. When the weights grow uneven, draw new walkers from the old in proportion to them.
 5. The mean weight on reaching B is the rate of passages from the core. A run may also come back from B into
    A, and turn round short of the core. So unless that has been found not to matter, follow the walkers
@@ -34,8 +36,9 @@ ROUNDS = 8  # looks at the weights on a usual way to B,
 LOOKS = 4  # and this many more for each resampling
 SHORTEST_ROUND = 4  # jumps, since a look at the weights costs as much as hundreds
 TRIAL_WALKERS = 32
+LEAST_POWER = 0.5  # of g, to which one trial may soften it
 TOO_STABLE = 1.5  # a guide whose rate is this many times too low pushes too hard
-FREE_JUMPS = 4_000  # in a replica take no time, and with few walkers the replicas are skewed
+FREE_JUMPS = 4_000  # cost a replica next to nothing, so they buy more walkers: with few, it is skewed
 MOST_JUMPS = 10_000_000  # of one walker, beyond
 MOST_RELAXATIONS = 1_000  # so many relaxation times
 MOST_PASSAGES = 10_000  # of a walker on its way home
@@ -46,10 +49,10 @@ TOO_LONG = (
 
 
 class Guided(NamedTuple):
-    """There are ``effort * walkers`` walkers, seen in so many `rounds` on a way of the usual `length`."""
+    """There are ``effort * walkers`` walkers. Their weights are checked `rounds` times in a usual path."""
 
     walkers: int
-    length: float  # in jumps
+    length: float  # of such a path, in jumps
     rounds: int
     most_jumps: int  # of one walker
     arrivals: Any = None  # some states in which B was reached while it was tuned
@@ -61,10 +64,12 @@ class Guided(NamedTuple):
     ) -> Replica:
         exits = _leave_core(walker, basin, run)
         guess = exits.weights.sum() * run.every / run.duration
-        counts = np.array([(len(run.samples), 0, run.jumps), (0, 0, 0)])  # states, resamplings, events
+        # The states, resamplings and events of the run in A, and of the walkers.
+        counts = np.array([(len(run.samples), 0, run.jumps), (0, 0, 0)])
         if not guess:
             return Replica(0.0, 0.0, counts, [], exits.states[:0])
-        free = _free_walkers(self.length) if basin.comeback <= COMEBACK else 0  # their returns may be dear
+        # Extra walkers are not free if each may take long to come back from B.
+        free = _free_walkers(self.length) if basin.comeback <= COMEBACK else 0
         count = counts[1, 0] = math.ceil(effort * max(self.walkers, free))
         states = exits.states[resample(rng, exits.weights, count)]
         weights = np.full(count, guess)
@@ -94,7 +99,7 @@ class Guided(NamedTuple):
                 counts[1, 1] += 1
         rate = weights.mean()
         arrivals = states[resample(rng, weights, count)] if rate else states[:0]
-        if rate and basin.is_exact:
+        if rate and basin.is_exact:  # returns from B are simulated, so step 5 applies
             passages, arrivals = _follow_home(walker, basin, arrivals, self.most_jumps)
             rate *= passages / count
         return Replica(rate, guess, counts, way, arrivals, count)
@@ -148,13 +153,14 @@ def try_guide(walker: Walker, rng: np.random.Generator, survey: Survey) -> tuple
     )
     if not trial.rate:
         raise SamplingError("No walker reached basin B. If it can be reached, use ffs or a better guide.")
-    correction = trial.rate / trial.flux
+    correction = trial.rate / trial.flux  # the flux is the first guess of step 1
     chance = walker.guide_values(trial.way[0].states).mean()
     power = 1.0
     if correction > TOO_STABLE and chance < 1:
-        power = max(1 + math.log(correction) / math.log(chance), 0.5)
+        power = max(1 + math.log(correction) / math.log(chance), LEAST_POWER)  # chance**power is the true one
 
     # Each resampling adds about as much to a walker's relative variance as it has under a good guide: 1.
+    # So a replica gets one more walker for each.
     _, resamplings, events = trial.counts[1].tolist()
     length = events / TRIAL_WALKERS + 1
     jumps = max(2 * math.sqrt(1 + resamplings), _free_walkers(length)) * length  # of the run in the basin
@@ -165,7 +171,10 @@ def try_guide(walker: Walker, rng: np.random.Generator, survey: Survey) -> tuple
 def steered_path(walker: Walker, rng: np.random.Generator, survey: Survey) -> Array:
     """The states of one guided walker, from its last exit from A."""
     exits = _leave_core(walker, survey.basin, survey.run)
-    (start,) = exits.states[resample(rng, exits.weights, 1)]
-    path = walker.trace(start, high=survey.basin.b, most=PATIENCE, steered=True)
+    while True:  # a walker may be left with no jump but those into the core
+        (start,) = exits.states[resample(rng, exits.weights, 1)]
+        path = walker.trace(start, high=survey.basin.b, most=PATIENCE, steered=True)
+        if orders(walker, path[-1:]) >= survey.basin.b:
+            break
     in_a = np.flatnonzero(orders(walker, path) < survey.basin.a)
     return path[in_a.max(initial=-1) + 1 :]

@@ -223,7 +223,7 @@ def _check_rare_steps(probe: Probe) -> None:
                 steered = starts * (fluxes @ there) / batch.rate
                 # They take an unexpected jump at once, and miss the runs that wait for it.
                 lost = fluxes @ (there * (here > 0) * (shares < RARE) * (shares * there > SURPRISE * here))
-            yield Step(channel, Population(after, fluxes), shares, max(firings[channel], steered), lost)
+            yield Step(int(channel), Population(after, fluxes), shares, max(firings[channel], steered), lost)
 
     def worth(step: Step, aftermaths: list[Aftermath]) -> float:
         """What the step adds to the rate or takes from it, if it went unseen."""
@@ -264,7 +264,7 @@ def _check_rare_steps(probe: Probe) -> None:
                 f"sample, yet what follows it {effect}. Use solve, or guided_rate with a guide that "
                 "keeps this reaction. If its effect lasts, compute the rates before and after it apart."
             )
-        is_opened = is_new | (np.arange(len(is_new)) == step.channel)
+        is_opened = is_new | (np.arange(len(firings)) == step.channel)
         for later in steps_from(aftermaths[0].visits, firings * is_new, is_opened):
             if NEGLIGIBLE * stderr < later.after.weights.sum() < step.after.weights.sum() / 10:
                 steps.append(later)

@@ -11,7 +11,7 @@ from switchlib.exact.solution import Solution
 from switchlib.exact.solve import TimeCourse
 from switchlib.labels import MAX_VALUES
 from switchlib.models.model import Array, Model
-from switchlib.rates.density import ffs_distribution
+from switchlib.rates.estimate import ffs_distribution
 from switchlib.simulation.sampling import simulate
 from switchlib.tools.comparison.blind_spots import blind_spot
 from switchlib.tools.comparison.distance import Distribution, distance

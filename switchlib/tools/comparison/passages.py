@@ -8,8 +8,7 @@ import numpy as np
 
 from switchlib.models.model import Array
 from switchlib.models.transition import course
-from switchlib.rates.forward_flux import ffs
-from switchlib.rates.guided_rate import guided_rate
+from switchlib.rates.estimate import ffs, guided_rate
 from switchlib.simulation.sampling import first_passage_times, simulate
 from switchlib.tools.comparison.blind_spots import long_delay
 from switchlib.tools.comparison.estimate import Estimate, Missing, both

@@ -1,3 +1,0 @@
-"""`ffs` is in `estimate.py`."""
-
-from switchlib.rates.estimate import ffs as ffs
