@@ -1,7 +1,7 @@
 """What plain runs do not see is sampled all the same, or refused by name. What does not matter is let be."""
 
 import pytest
-from support import agrees, network
+from support import FLIP, agrees, network, reference
 
 import switchlib as sl
 
@@ -141,3 +141,11 @@ def test_a_variable_that_does_not_settle_is_named():
     model = network("-> Y; 0.01", "Y -> ; 1e-7*Y", "-> X; 10 + Y/20000", "X -> ; X")
     with pytest.raises(sl.SamplingError, match="Y changes too slowly"):
         sl.ffs(model, sl.Transition("X", a=10.5, b=25), rel_error=0.1, rng=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [2, 8])
+def test_a_common_reaction_is_not_taken_for_a_rare_one_when_it_fires_twice(seed):
+    found = sl.ffs(sl.genetic_switch(), FLIP, rel_error=0.2, rng=seed)
+    exact = reference("ORN").k_AB
+    assert agrees(found.rate, found.stderr, exact) and not agrees(found.rate, found.stderr, 3 * exact)
