@@ -120,7 +120,7 @@ def test_crossings_that_miss_a_rare_step_do_not_make_an_exact_reduction_unsafe()
     result = sl.compare(net, sl.Transition("X", a=8, b=70), fast=["r4", "r5"], max_memory=2e6, rng=1)
     row = result.table.loc["r4, r5 (master)"]
     assert row["distance_method"] == "runs"  # since forward flux sampling refuses
-    assert row["verdict"] == "undecided" and "not settled" in row["note"]
+    assert row["verdict"] == "undecided" and "times=" in row["note"]
 
 
 @pytest.mark.slow
