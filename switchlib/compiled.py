@@ -1,4 +1,4 @@
-"""The decorators that turn Python functions into compiled ones."""
+"""The decorators that turn Python functions into compiled ones, and the types that those use."""
 
 from collections.abc import Callable
 from functools import partial
@@ -15,11 +15,18 @@ u64: Any = np.uint64
 i64: Any = np.int64
 
 
+def record(fields: list[Any]) -> np.dtype:
+    """A structured type whose fields are attributes in Python too, as they are in kernels."""
+    return np.dtype((np.record, np.dtype(fields, align=True)))
+
+
 def kernel(function: Function) -> Function:
     """For a function that Python calls. It compiles on first use, and numba keeps the result on disk.
 
     It releases the GIL, so that threads can share the cores, and divides by zero as NumPy does.
     """
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return np.errstate(all="ignore")(function)  # in a debugger, arithmetic is as quiet as when compiled
     jit: Any = partial(numba.njit, nogil=True, error_model="numpy")
     try:
         return jit(function, cache=True)

@@ -73,9 +73,9 @@ def grow(walker: Walker, states: Array, rates: Array, weights: Array, on_edge: A
         machine = walker.machine()
         machine["cursor"] = 0
         walker.drive(_expand, machine, growth, heaviest_first, size, threshold, step.least_weight)
-        waiting = np.append(waiting, np.arange(size, growth.known.size[0]))
+        waiting = np.append(waiting, np.arange(size, growth.known.filled[0]))
         waiting = waiting[~growth.is_expanded[waiting]]
-        size = growth.known.size[0]
+        size = growth.known.filled[0]
         threshold = min(threshold, growth.weights[waiting].max(initial=0)) / 10
     return growth
 
@@ -83,7 +83,7 @@ def grow(walker: Walker, states: Array, rates: Array, weights: Array, on_edge: A
 @kernel
 def _expand(machine: Machine, growth: Growth, first: Array, size: int, threshold: float, least: float) -> int:
     """Visit the `first` states, and then each new one in turn: those from number `size` on."""
-    while machine.cursor < len(first) + growth.known.size[0] - size:
+    while machine.cursor < len(first) + growth.known.filled[0] - size:
         state = first[machine.cursor] if machine.cursor < len(first) else size + machine.cursor - len(first)
         place(machine, growth.known.states[state])
         if not update_rates(machine, machine.channel_count):

@@ -63,7 +63,7 @@ class Space:
     def grow(self, weights: Array, step: Step) -> Array:
         """Add states where the `weights` are large. Returns those of all, with guesses for the new."""
         growth = grow(self._walker, self.states, self.rates, weights, self.on_edge, step)
-        size = growth.known.size[0]
+        size = growth.known.filled[0]
         self.rates = growth.rates[:size]
         self._link(growth.known, growth.weights[:size])
         return growth.weights[:size]
@@ -85,7 +85,7 @@ class Space:
     def _take(self, states: Array) -> None:
         """Make these the states, each once. They begin with those so far."""
         known = set_of(states)
-        added = known.states[len(self.rates) : known.size[0]].astype(states.dtype)
+        added = known.states[len(self.rates) : known.filled[0]].astype(states.dtype)
         self.rates = np.vstack([self.rates, self.jumps.rates(added)])
         self._link(known, np.ones(len(self.rates)))
 

@@ -16,7 +16,7 @@ class StateSet(NamedTuple):
 
     keys: Array  # the states, end to end
     slots: Array
-    size: Array  # one element, so that kernels can change it
+    filled: Array  # how many states there are. One element, so that kernels can change it
     width: int
     capacity: int
     mask: int  # a code's bits that name its slot
@@ -71,13 +71,13 @@ def look_up(known: StateSet, state: Array, add: bool) -> int:
         else:
             return number
         slot = (slot + 1) & known.mask
-    number = known.size[0]
+    number = known.filled[0]
     if not add or number == known.capacity:
         return -1
     for i in range(width):
         known.keys[number * width + i] = state[i]
     known.slots[slot] = number + 1
-    known.size[0] += 1
+    known.filled[0] += 1
     return number
 
 

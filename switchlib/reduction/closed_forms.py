@@ -157,7 +157,7 @@ def _fill(log_z: Array, start: int, strides: Array, weights: Array, offsets: Arr
             for i in range(len(offsets)):
                 if log_terms[i] > -math.inf:
                     scaled += weights[counted, i] * math.exp(log_terms[i] - largest)
-            log_z[cell] = largest + math.log(scaled / totals[counted])
+            log_z[cell] = largest + np.log(scaled / totals[counted])
 
 
 def as_binding(group: "FastGroup", laws: Mapping[int, Tree]) -> Binding | None:

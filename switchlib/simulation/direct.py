@@ -12,6 +12,8 @@ which a handful can fire. Such a model gets *gates*: a reaction's gate is a fact
 
 import math
 
+import numpy as np
+
 from switchlib.compiled import i64, inlined, inner, u64
 from switchlib.simulation.guide import order_of, update_ratios
 from switchlib.simulation.machine import (
@@ -102,7 +104,7 @@ def _add_up_open(machine: Machine, last_channel: int) -> tuple[float, float]:
     """
     if machine.is_steered and machine.channels[last_channel].kind:  # kind 0 leaves the guide as it was
         update_ratios(machine)
-    plain_total = total = 0.0
+    plain_total = total = np.float64(0)
     count = u64(0)
     for number in range(machine.gate_count):
         gate = machine.gates[number]

@@ -85,7 +85,7 @@ class Layout:
             "channel_count": count,
             "channels": list(channels),
             "gate_count": len(gates),
-            "gates": list(zip(gates, _spans(list(gates.values()), items), strict=True)),
+            "gates": [(entry, *_spans([channels], items)) for entry, channels in gates],
             "kind_count": len(examples),
             "examples": [examples[kind] for kind in range(len(examples))],
             "ratios": np.ones(len(examples)),
@@ -160,8 +160,11 @@ class Layout:
 
     def _gates(
         self, typical: Array | None, affected: Sequence[Sequence[int]], are_needed: bool
-    ) -> dict[int, list[int]]:
-        """Each channel goes behind the factor that is most often 0, or else behind a 1; or none does."""
+    ) -> list[tuple[int, list[int]]]:
+        """Each channel goes behind the factor that is most often 0, or else behind a 1.
+
+        Gates that would not pay are left out or, if they `are_needed`, stand always open.
+        """
         always = self.program.entry(1.0)
         open_share = {} if typical is None else dict(enumerate(np.mean(typical != 0, axis=0)))
         open_share[always] = 1.0
@@ -173,7 +176,9 @@ class Layout:
         with_gates = GATE_PENALTY + sum(GLANCE + open_share[gate] * len(behind[gate]) for gate in behind)
         listed = sum(map(len, affected))
         without = GLANCE * len(affected) + listed / len(affected)
-        return behind if are_needed or with_gates < without or listed > ITEMS else {}
+        if with_gates < without:
+            return list(behind.items())
+        return [(always, channels) for channels in behind.values() if are_needed or listed > ITEMS]
 
     def _kinds(self) -> list[int]:
         """Channels are of one kind if they do the same to the order parameter and the guide's variables."""
@@ -244,7 +249,7 @@ def size_set(known: Any, first_term: int, width: int, capacity: int) -> None:
 
 def keys_in(known: Any) -> Array:
     """The keys that one of a machine's sets holds, as rows."""
-    shape = known["size"][0], known["width"]
+    shape = known["filled"][0], known["width"]
     return known["keys"][: shape[0] * shape[1]].reshape(shape)
 
 
@@ -258,7 +263,7 @@ def numbers_of(known: Any, keys: Array) -> Array:
 def clear(known: Any) -> None:
     """Empty one of a machine's sets."""
     known["slots"][: known["mask"] + 1] = 0
-    known["size"] = 0
+    known["filled"] = 0
 
 
 def _readers(reads: Iterable[Iterable[int]]) -> dict[int, list[int]]:

@@ -11,9 +11,7 @@ import zlib
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
-
-from switchlib.compiled import inlined, inner, u64
+from switchlib.compiled import inlined, inner, record, u64
 from switchlib.models import state_set
 from switchlib.models.jumps import MAX_COUNT, Array
 from switchlib.models.state_set import look_up
@@ -38,25 +36,25 @@ HINT_BITS = 11
 END = 2**31  # of a channel's moves. The compiler would unroll a loop of known length, at a loss.
 
 # A `StateSet`, whose key in the walker's state is the values of some terms.
-KNOWN = np.dtype(
+KNOWN = record(
     [
         *[(name, "i8") for name in ("first_term", "width", "capacity", "mask")],
-        ("size", "i8", (1,)),
+        ("filled", "i8", (1,)),
         ("keys", "f8", 2 * ITEMS),
         ("slots", "i4", 2**22),
     ]
 )
-CHANNEL = np.dtype([("first_move", "u8"), ("groups", SPAN), ("affected", SPAN), ("kind", "u8")])
-MOVE = np.dtype([("entry", "u8"), ("amount", "f8"), ("least", "f8")])
-GROUP = np.dtype([("key_term", "i8"), ("means", SPAN)])
+CHANNEL = record([("first_move", "u8"), ("groups", SPAN), ("affected", SPAN), ("kind", "u8")])
+MOVE = record([("entry", "u8"), ("amount", "f8"), ("least", "f8")])
+GROUP = record([("key_term", "i8"), ("means", SPAN)])
 # What most jumps do not need of a row. Remainders are added up along its branches.
-DETAILS = np.dtype([("bin", "u8"), ("first_branch", "u8"), ("remainders", "f8"), ("cells", "u2", CELLS)])
-BRANCH = np.dtype([("remainders", "f8"), ("channel", "i4"), ("successor", "u4")])
-GATE = np.dtype([("entry", "u8"), ("channels", SPAN)])
-RULE = np.dtype(
+DETAILS = record([("bin", "u8"), ("first_branch", "u8"), ("remainders", "f8"), ("cells", "u2", CELLS)])
+BRANCH = record([("remainders", "f8"), ("channel", "i4"), ("successor", "u4")])
+GATE = record([("entry", "u8"), ("channels", SPAN)])
+RULE = record(
     [(name, "i8") for name in ("held", "pending", "remember", "body", "from_trigger", "persistent")]
 )
-STEP = np.dtype([("term", "i8"), ("target", "i8"), ("kind", "i8"), ("next", "i8")])
+STEP = record([("term", "i8"), ("target", "i8"), ("kind", "i8"), ("next", "i8")])
 
 # numba notices edits only to the file that defines a kernel, so the others go into the machine's type.
 _SOURCES = [
@@ -64,7 +62,7 @@ _SOURCES = [
 ]
 _VERSION = zlib.crc32(b"".join(source for source in _SOURCES if b"switchlib.compiled" in source))
 
-MACHINE = np.dtype(
+MACHINE = record(
     [
         # The walker.
         ("words", "u8", 4),  # its random generator
@@ -125,7 +123,7 @@ MACHINE = np.dtype(
         ("branch", "i8"),  # and the branch by which it left, or -1
         ("branch_count", "i8"),
         ("states", KNOWN),
-        ("rows", [("wait", "f8"), ("order", "f8")], ROWS),
+        ("rows", record([("wait", "f8"), ("order", "f8")]), ROWS),
         ("successors", "u4", (ROWS, CELLS)),
         ("details", DETAILS, ROWS),
         ("branches", BRANCH, ITEMS),
@@ -149,7 +147,6 @@ MACHINE = np.dtype(
         ("steps", STEP, VALUES),
         (f"version {_VERSION}", "?"),
     ],
-    align=True,
 )
 
 

@@ -12,19 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from switchlib.compiled import inlined, inner, u64
+from switchlib.compiled import inlined, inner, record, u64
 from switchlib.models.expressions import Call, Tree, join, shifted_name, split_constant
 
 _ARITHMETIC = "+ * / ** - where min max < <= > >= == != and or not"
 _FUNCTIONS = "step abs sqrt exp log log2 log10 floor ceil sin cos tan sinh cosh tanh"
 OPERATIONS = f"{_ARITHMETIC} {_FUNCTIONS}".split()
 FACTORS = 3
-SPAN = np.dtype([("start", "u4"), ("end", "u4")])
-TERM = np.dtype(
+SPAN = record([("start", "u4"), ("end", "u4")])
+TERM = record(
     [("coefficient", "f8"), ("entries", "u4", FACTORS), ("offsets", "f8", FACTORS), ("code", SPAN)],
-    align=True,
 )
-INSTRUCTION = np.dtype([("operation", "u4"), ("result", "u4"), ("x", "u4"), ("y", "u4"), ("z", "u4")])
+INSTRUCTION = record([("operation", "u4"), ("result", "u4"), ("x", "u4"), ("y", "u4"), ("z", "u4")])
 
 
 class Assembler:

@@ -110,7 +110,7 @@ def add_row(machine: Machine) -> int:
     bin_number = number_in(machine, machine.bins, True)
     if bin_number < 0:
         return NO_BIN
-    first = machine.branch_count if machine.states.size[0] else 0
+    first = machine.branch_count if machine.states.filled[0] else 0
     row = look_up(machine.states, machine.values, first + machine.candidate_count <= len(machine.branches))
     if row < 0:
         return TABLE_FULL

@@ -283,7 +283,7 @@ class Walker:
         block, means = group.block(key[variables].copy(), self.meter.check)
         keys = np.tile(key, (len(block), 1))
         keys[:, variables] = block
-        if known["size"][0] + len(keys) > known["capacity"]:
+        if known["filled"][0] + len(keys) > known["capacity"]:
             clear(known)
         width = machine["means_width"]
         table = machine["means"][: known["capacity"] * width].reshape(-1, width)

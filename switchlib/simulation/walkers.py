@@ -52,7 +52,7 @@ class Walkers:
         walker.meter = meter
         yield walker
         bins = walker.machine()["bins"]
-        if bins["size"][0] <= 1 + bins["capacity"] // 8:  # or old bins would crowd out the next task's
+        if bins["filled"][0] <= 1 + bins["capacity"] // 8:  # or old bins would crowd out the next task's
             walker.take_tally()  # what one task left uncounted is no part of the next
             self._idle.append(walker)
 
@@ -63,15 +63,15 @@ class Walkers:
         starts = np.tile(self.start, (RESTARTS, 1))
         with _exploring(trial, False, TRIAL_JUMPS, FEW_STATES, meter) as plain:
             trial.record(starts, times=[np.inf], tally=True)
-        walks_by_table = plain["size"][0] < plain["capacity"]
+        walks_by_table = plain["filled"][0] < plain["capacity"]
         steers_by_table = False
         if walks_by_table and watch.guide:
             trial = Walker(self.jumps, watch, Kernels(steers_by_table=True))
             with _exploring(trial, True, STEERED_JUMPS, FEW_STEERED_STATES, meter) as steered:
                 trial.run(starts, high=watch.guide.b, steered=True)
-            steers_by_table = steered["size"][0] < steered["capacity"]
+            steers_by_table = steered["filled"][0] < steered["capacity"]
         meter.check()
-        return Kernels(walks_by_table, steers_by_table, keys_in(plain).copy() if plain["size"][0] else None)
+        return Kernels(walks_by_table, steers_by_table, keys_in(plain).copy() if plain["filled"][0] else None)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _in_worker, (self._recipe,)
@@ -110,4 +110,4 @@ def states_met(
     walker = Walker(model.jumps, Watch(order, sums))
     with _exploring(walker, False, jumps, enough, Meter()) as bins:
         walker.record(np.tile(model.initial_state, (RESTARTS, 1)), times=[until], high=high, tally=True)
-    return int(bins["size"][0])
+    return int(bins["filled"][0])

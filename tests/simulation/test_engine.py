@@ -27,11 +27,16 @@ def promoter(states=40, speed=1.0):
     return network(*lines, *(f"-> X; 12*G{i}" for i in range(10)), "X -> ; X", initial={"G0": 1})
 
 
+def has_gates(walker):
+    machine = walker.machine()
+    return len(set(machine["gates"]["entry"][: machine["gate_count"]])) > 1
+
+
 def walker_for(model, watch, kernel):
     """A walker that is made to use the table, the dependency graph or the gates."""
     typical = model.initial_state[None] if "gates" in kernel else None
     walker = Walker(model.jumps, watch, kernels=Kernels("table" in kernel, "table" in kernel, typical))
-    assert bool(walker.machine()["gate_count"] > 1) == ("gates" in kernel)
+    assert has_gates(walker) == ("gates" in kernel)
     return walker
 
 
@@ -129,7 +134,7 @@ def test_python_is_asked_for_blocks_of_averages_and_not_for_states(monkeypatch):
 def test_each_kind_of_network_gets_its_kernel():
     crowded = network(*(line for s in "XYZ" for line in (f"-> {s}; 3000", f"{s} -> ; {s}")))
     for model, expected in [
-        (sl.genetic_switch(), (True, True)),
+        (sl.genetic_switch(), (True, False)),
         (crowded, (False, False)),
         (promoter(), (True, True)),
         (
@@ -138,7 +143,7 @@ def test_each_kind_of_network_gets_its_kernel():
         ),
     ]:
         with Walkers(model, Watch()).lend(Meter()) as walker:
-            assert (walker.machine()["uses_table"], walker.machine()["gate_count"] > 1) == expected
+            assert (walker.machine()["uses_table"], has_gates(walker)) == expected
 
 
 @pytest.mark.parametrize("kernel", ["table", "graph", "gates", "table and gates"])

@@ -200,3 +200,8 @@ def test_thousands_of_species_of_which_one_reacts():
     assert sl.solve(model, times=[1]).relaxation("X").sel(X=0).item() == pytest.approx(
         np.exp(np.exp(-1) - 1), rel=1e-3
     )
+
+
+def test_zero_over_zero_is_named_though_a_factor_is_zero():
+    with pytest.raises(ValueError, match="'r2' has propensity nan in the state X = 0"):
+        sl.simulate(network("-> X; 1", "X -> ; X", "X -> ; X*(1/X)", initial={"X": 1}), [1e3], rng=1)
