@@ -13,13 +13,13 @@ from switchlib.models.jumps import Jumps
 from switchlib.models.model import Array, Model
 from switchlib.models.state_set import StateSet, find_all, set_of
 from switchlib.simulation import Walker, Watch, states_met
+from switchlib.simulation.machine import ITEMS
 
 WORKSPACE = 350  # bytes for each state that iteration takes, or else elimination may
 
 FIRST_TRIAL = 100_000  # jumps of a trial run,
 LONGER = 4  # which is made so many times as long
 JUMPS_PER_STATE = 20  # while it meets a new state this often
-MOST_MET = 2_000_000  # states, beyond which a run cannot count them
 
 
 class Space:
@@ -128,7 +128,7 @@ def can_fit(model: Model, max_memory: float, weight: float, **stop: Any) -> bool
     jumps = FIRST_TRIAL
     met = earlier = states_met(model, jumps, room, **stop)
     while jumps / JUMPS_PER_STATE < met <= room:
-        if met >= MOST_MET:
+        if met >= ITEMS:  # a run has bins for no more
             return room > LONGER * met
         jumps *= LONGER
         earlier = met

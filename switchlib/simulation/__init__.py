@@ -2,7 +2,7 @@
 
 from switchlib.simulation.guide import Guide
 from switchlib.simulation.layout import Watch
-from switchlib.simulation.machine import ABOVE, BELOW, DEAD, OUT_OF_JUMPS, TIME_UP
+from switchlib.simulation.machine import ABOVE, BELOW, DEAD, OUT_OF_JUMPS
 from switchlib.simulation.walker import Ends, Leg, Meter, Spent, Tally, Walker
 from switchlib.simulation.walkers import Walkers, states_met
 from switchlib.simulation.walks import FOREVER, INSIDE
@@ -23,6 +23,5 @@ __all__ = [
     "BELOW",
     "DEAD",
     "OUT_OF_JUMPS",
-    "TIME_UP",
     "INSIDE",
 ]

@@ -148,9 +148,8 @@ def simulate(
         states[plan.batches[number]] = records.states
         settings[:, plan.batches[number]] = np.moveaxis(records.settings, -1, 0)
 
-    into = (
-        states if plan.runner.is_local else None
-    )  # threads write into the result, so it is never held twice
+    # Threads write into the result, so it is never held twice.
+    into = states if plan.runner.is_local else None
     plan.map("simulation", partial(Walker.record, times=times), Watch(), into=into, keep=store)
     coords = {"run": np.arange(plan.count), "time": times}
     attrs = plan.attrs | {"initial": initial_record(model)}
